@@ -1,0 +1,1 @@
+"""From innovations and fault estimates to alarm episodes."""

@@ -1,0 +1,30 @@
+"""The record of one episode."""
+
+from dataclasses import asdict, dataclass
+from typing import Any, Literal
+
+Kind = Literal[
+    "outlier", "sensor_fault", "actuator_fault", "process_fault", "model_mismatch", "no_data"
+]
+
+
+@dataclass(frozen=True, slots=True)
+class Alarm:
+    """One episode, as far as it is known. Times are sample times, in seconds.
+
+    A later record with the same `number` replaces this one.
+    """
+
+    number: int
+    kind: Kind
+    source: str | None
+    suspects: list[str]
+    start: float
+    raised: float
+    cleared: float | None
+    size: float | None
+    sigma: float | None
+    message: str
+
+    def to_dict(self) -> dict[str, Any]:
+        return asdict(self)

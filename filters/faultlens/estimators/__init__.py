@@ -1,0 +1,1 @@
+"""Gain laws: each turns a step's matrices and the last covariance into gains."""

@@ -1,0 +1,1 @@
+"""The model document, read into checked arrays."""

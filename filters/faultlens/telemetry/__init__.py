@@ -1,0 +1,1 @@
+"""Times, tables and JSON, read into a Batch."""

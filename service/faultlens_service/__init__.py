@@ -1,0 +1,1 @@
+"""The faultlens service and command line."""
