@@ -1,0 +1,137 @@
+"""Where a CSV file's table begins, and what its columns are."""
+
+import csv
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from itertools import islice
+
+from faultlens.errors import DataError
+from faultlens.telemetry.cells import parse_number
+from faultlens.telemetry.dates import is_date, is_time_of_day
+from faultlens.telemetry.export import unescape_name
+from faultlens.telemetry.names import Layout, loose, match_columns, no_signals, time_unit
+
+_DELIMITERS = ",;\t|"
+_DECLARED_DELIMITER = re.compile(r'"?sep=(.)"?[,;\t ]*', re.IGNORECASE)
+_LINES_SEARCHED = 200
+_DATE_NAMES = ("date", "day", "datum", "fecha")
+
+Row = tuple[int, list[str]]  # a line's number, and its cells
+
+
+@dataclass(frozen=True, slots=True)
+class Header:
+    delimiter: str
+    names: tuple[str, ...]
+    layout: Layout
+    date: int | None  # the column of dates, where the time column holds only the time of day
+    lines: int  # how many come before the first sample
+    width: int  # cells in the first sample's row, trailing separators included
+
+
+def split_rows(lines: list[str], delimiter: str, first_line: int) -> Iterator[Row]:
+    """The cells of each row, but for blank lines and comments."""
+    reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=True)
+    line = first_line
+    try:
+        for cells in reader:
+            text = lines[line - first_line]
+            if text.strip(" \x1a\0") and not _is_comment(text):
+                yield line, cells
+            line = first_line + reader.line_num
+    except csv.Error as error:
+        raise DataError(
+            f"Line {line}: a quotation mark is misplaced or never closed, or a cell is far too "
+            f"long ({error}).",
+            row=line,
+        ) from None
+
+
+def find_header(text: str, signals: tuple[str, ...]) -> Header:
+    """The header is the line that names the most signals. A title may come before it."""
+    lines = text.split("\n", 2 * _LINES_SEARCHED)[: 2 * _LINES_SEARCHED]
+    declared = _DECLARED_DELIMITER.fullmatch(lines[0].lstrip("\ufeff"))
+    delimiters = declared[1] if declared and declared[1] not in '" ' else _DELIMITERS
+    number, delimiter, names = _best_line(lines[:_LINES_SEARCHED], delimiters, signals)
+    layout = match_columns(names, signals)
+    if not layout.signals:
+        raise no_signals(names, signals)
+    header = Header(delimiter, names, layout, None, number, len(names))
+    for line, cells in islice(split_rows(lines[number:], delimiter, number + 1), _LINES_SEARCHED):
+        if not "".join(cells).strip():
+            continue
+        if line > number + 4 or not _is_units_row(cells, layout):
+            return _with_first_sample(header, cells)
+        if layout.time is not None and layout.time < len(cells):
+            layout = replace(layout, time_unit=layout.time_unit or time_unit(cells[layout.time]))
+        header = replace(header, layout=layout, lines=line)
+    return header
+
+
+def _is_comment(line: str) -> bool:
+    return line.startswith(("# ", "##")) or line == "#"
+
+
+def _best_line(
+    lines: list[str], delimiters: str, signals: tuple[str, ...]
+) -> tuple[int, str, tuple[str, ...]]:
+    wanted = {loose(name) for name in (*signals, "time")}
+    best, best_score = None, (-1, False)
+    for number, line in enumerate(lines, 1):
+        if not line.strip():
+            continue
+        for delimiter in sorted(delimiters, key=line.count, reverse=True):
+            names = _names(line, delimiter, signals)
+            score = (len(wanted.intersection(map(loose, names))), len(names) > 1)
+            if score > best_score:
+                best, best_score = (number, delimiter, names), score
+        if best_score[0] == len(wanted):
+            break
+    if best is None:
+        raise DataError("There is no header and there are no samples.")
+    return best
+
+
+def _names(line: str, delimiter: str, signals: tuple[str, ...]) -> tuple[str, ...]:
+    line = line.lstrip("\ufeff").removeprefix("# ")  # NumPy writes its header as a comment
+    try:
+        cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])
+    except csv.Error:
+        return ()
+    names = [unescape_name(cell) for cell in cells]
+    return tuple(name if name in signals else name.strip() for name in names)
+
+
+def _is_units_row(cells: list[str], layout: Layout) -> bool:
+    """Whether the row is words alone. A sample has a time or a value, or says that it has none."""
+    has_word = False
+    positions = [position for _, position in layout.signals] + [layout.time]
+    for position in positions:
+        cell = cells[position].strip() if position is not None and position < len(cells) else ""
+        if position == layout.time and cell:
+            return not any(character.isdigit() for character in cell)
+        if cell[:1].isdigit() and cell != "1" and not cell.startswith("1/"):
+            return False
+        try:
+            value = parse_number(cell)
+        except DataError:
+            has_word = has_word or "inf" not in cell.lower()
+        else:
+            if value == value:
+                return False
+    return has_word
+
+
+def _with_first_sample(header: Header, cells: list[str]) -> Header:
+    layout, date = header.layout, None
+    taken = {position for _, position in layout.signals}
+    free = [at for at in range(min(len(cells), len(header.names))) if at not in taken]
+    if layout.time is None and 0 in free and is_date(cells[0]):
+        layout = replace(layout, time=0)
+    if layout.time in free and is_time_of_day(cells[layout.time]):
+        date = next((at for at in free if loose(header.names[at]) in _DATE_NAMES), None)
+    used = {header.names[at] for at in (layout.time, date) if at is not None}
+    layout = replace(layout, ignored=tuple(name for name in layout.ignored if name not in used))
+    padded = len(cells) > len(header.names)
+    return replace(header, layout=layout, date=date, width=len(cells) if padded else header.width)
