@@ -36,13 +36,19 @@ def detect_encoding(head: bytes, names: Sequence[str] = (), *, whole: bool = Tru
     try:
         codecs.getincrementaldecoder("utf-8")().decode(head, final=whole)
     except UnicodeDecodeError:
-        return _code_page(head, [name.casefold() for name in names if not name.isascii()])
+        return _best_fit(head, [name.casefold() for name in names if not name.isascii()])
     return "utf-8"
 
 
-def _code_page(head: bytes, names: list[str]) -> str:
-    def names_found(code_page: str) -> int:
-        text = head[:65536].decode(code_page, errors="replace").casefold()
+def _best_fit(head: bytes, names: list[str]) -> str:
+    def names_found(encoding: str) -> int:
+        text = head[:65536].decode(encoding, errors="replace").casefold()
         return sum(name in text for name in names)
 
-    return max(_CODE_PAGES, key=names_found) if names else _CODE_PAGES[0]
+    # Text in a code page is seldom valid UTF-8 by chance, so a stray byte does not make it one.
+    valid = head.decode(errors="ignore")
+    accented = len(valid) - len(valid.encode("ascii", errors="ignore"))
+    mostly_utf_8 = accented >= len(head) - len(valid.encode())
+    return max(
+        ("utf-8", *_CODE_PAGES) if mostly_utf_8 else (*_CODE_PAGES, "utf-8"), key=names_found
+    )

@@ -24,11 +24,12 @@ def read_tidy(
     spare = range(len(header.names), header.width)
     texts = [position for position in (layout.time, header.date, *spare) if position is not None]
     types |= {str(position): arrow.string() for position in texts}
-    if text.startswith("#") or "\n#" in text:
+    if "#" in text and (text.startswith(("# ", "##")) or "\n# " in text or "\n##" in text):
         return None
+    data = text.encode()
     try:
         table = csv.read_csv(
-            arrow.py_buffer(text.encode()),
+            arrow.py_buffer(data),
             csv.ReadOptions(column_names=list(map(str, range(header.width))), use_threads=False),
             csv.ParseOptions(delimiter=header.delimiter, newlines_in_values='"' in text),
             csv.ConvertOptions(
@@ -40,7 +41,7 @@ def read_tidy(
         )
     except ValueError:  # ArrowInvalid, or a delimiter that is not ASCII
         return None
-    if table.num_rows != text.count("\n"):
+    if table.num_rows != np.count_nonzero(np.frombuffer(data, np.uint8) == ord("\n")):
         return None
     if any(table[str(position)].unique().to_pylist() != [""] for position in spare):
         return None

@@ -25,6 +25,7 @@ _GROUPED = {
     ",": re.compile(r"[+-]?[1-9]\d{0,2}(?:[.'’\s]\d{3})+(?:,\d*)?"),
 }
 _GROUP_MARKS = {".": re.compile(r"[,'’\s]"), ",": re.compile(r"[.'’\s]")}
+_TYPESET = str.maketrans("−－＋．", "--+.")
 _MARK_NAMES = {".": "point", ",": "comma"}
 
 
@@ -47,6 +48,10 @@ def at_row(error: DataError, row: int, column: str, noun: str = "Row") -> DataEr
 def is_absent(value: object) -> bool:
     """Whether this is a null of Python, pandas or a masked array."""
     return value is None or type(value).__name__ in ("NAType", "NaTType", "MaskedConstant")
+
+
+def is_word_for_a_value(text: str) -> bool:
+    return text.casefold() in _WORDS
 
 
 def parse_number(value: object, decimal: str | None = None) -> float:
@@ -74,7 +79,7 @@ def parse_number(value: object, decimal: str | None = None) -> float:
 
 def plain_digits(text: str, decimal: str | None) -> str | None:
     """The text with a decimal point and no thousands marks; None if its marks don't fit."""
-    text = text.strip().replace("−", "-")
+    text = text.strip() if text.isascii() else text.strip().translate(_TYPESET)
     if decimal and _GROUPED[decimal].fullmatch(text):
         text = _GROUP_MARKS[decimal].sub("", text)
     if "_" in text or ("." if decimal == "," else ",") in text:

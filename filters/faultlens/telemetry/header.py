@@ -7,13 +7,14 @@ from dataclasses import dataclass, replace
 from itertools import islice
 
 from faultlens.errors import DataError
-from faultlens.telemetry.cells import parse_number
+from faultlens.telemetry.cells import is_word_for_a_value
 from faultlens.telemetry.dates import is_date, is_time_of_day
 from faultlens.telemetry.export import unescape_name
 from faultlens.telemetry.names import Layout, loose, match_columns, no_signals, time_unit
 
 _DELIMITERS = ",;\t|"
 _DECLARED_DELIMITER = re.compile(r'"?sep=(.)"?[,;\t ]*', re.IGNORECASE)
+_NUMBER = re.compile(r"[-+]?([.,]?\d|inf)", re.IGNORECASE)
 _LINES_SEARCHED = 200
 _DATE_NAMES = ("date", "day", "datum", "fecha")
 
@@ -104,23 +105,16 @@ def _names(line: str, delimiter: str, signals: tuple[str, ...]) -> tuple[str, ..
 
 
 def _is_units_row(cells: list[str], layout: Layout) -> bool:
-    """Whether the row is words alone. A sample has a time or a value, or says that it has none."""
-    has_word = False
-    positions = [position for _, position in layout.signals] + [layout.time]
-    for position in positions:
-        cell = cells[position].strip() if position is not None and position < len(cells) else ""
-        if position == layout.time and cell:
-            return not any(character.isdigit() for character in cell)
-        if cell[:1].isdigit() and cell != "1" and not cell.startswith("1/"):
-            return False
-        try:
-            value = parse_number(cell)
-        except DataError:
-            has_word = has_word or "inf" not in cell.lower()
-        else:
-            if value == value:
-                return False
-    return has_word
+    """Whether the row has words where a sample has its time and its values."""
+    cells = [cell.strip() for cell in cells]
+    values = [cells[position] for _, position in layout.signals if position < len(cells)]
+    # 1 and 1/s are units.
+    if any(_NUMBER.match(cell) for cell in values if cell != "1" and not cell.startswith("1/")):
+        return False
+    if layout.time is not None and layout.time < len(cells):
+        time = cells[layout.time]
+        return not re.search(r"\d", time) if time else "1" not in values
+    return any(cell != "1" and not is_word_for_a_value(cell) for cell in values)
 
 
 def _with_first_sample(header: Header, cells: list[str]) -> Header:

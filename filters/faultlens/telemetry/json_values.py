@@ -70,6 +70,10 @@ class _Scanner:
         line, column = self._place(position)
         if not self.text[position:].strip():
             problem = "The text ends too early"
+        elif self.text[position] in "]}" and problem.startswith("Expecting"):
+            problem += ": look for a trailing comma"
+        elif self.text[position] in "/#":
+            problem = "JSON has no comments"
         return DataError(f"Line {line}, character {column}: not valid JSON. {problem}.")
 
     def _place(self, position: int) -> tuple[int, int]:

@@ -22,7 +22,7 @@ if TYPE_CHECKING:
     from faultlens.model import Model
 
 # A CSV file may open with a title in brackets, such as [Data].
-_JSON_START = re.compile(r"[\s\ufeff\x1e]*(\{|\[\s*([\[\]{]|$))")
+_JSON_START = re.compile(r"[\s\ufeff\x1e]*(?:(?://|#|/\*|```).*\n\s*)?(\{|\[\s*([\[\]{]|$))")
 
 
 def read_source(source: Any, model: Model) -> Batch:

@@ -53,7 +53,7 @@ def _whole_lines(blocks: Iterable[str]) -> Iterator[str]:
     for block in blocks:
         text = rest + block
         end = cut = text.rfind("\n") + 1
-        quotes = text.count('"', 0, cut)
+        quotes = text.count('"', 0, cut) if '"' in text else 0
         while quotes % 2 and cut:
             previous = text.rfind("\n", 0, cut - 1) + 1
             quotes -= text.count('"', previous, cut)

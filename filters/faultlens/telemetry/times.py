@@ -54,6 +54,8 @@ def read_time(
     unit: the nanoseconds in one unit of a number, where the column's name states it.
     """
     if type(value) is float or type(value) is int:
+        if unit is None and abs(value) < 1e10:  # the usual case, without the tests of size
+            return round(value * MICROSECONDS), False
         return _from_number(value, unit), False
     if isinstance(value, str):
         return _from_text(value.strip(), unit, decimal, day_first)
