@@ -1,0 +1,36 @@
+"""The ASGI application."""
+
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager
+from importlib.metadata import version
+
+from fastapi import FastAPI
+
+from faultlens_service.api import alarms, operations, plants, problems, samples, stream
+from faultlens_service.service import Service, running
+from faultlens_service.settings import Settings
+
+
+def create_app(settings: Settings | None = None) -> FastAPI:
+    """The application, on a database that `service.prepare` has migrated."""
+
+    @asynccontextmanager
+    async def lifespan(_: FastAPI) -> AsyncIterator[dict[str, Service]]:
+        async with running(settings or Settings()) as service:
+            yield {"service": service}
+
+    app = FastAPI(
+        title="faultlens",
+        version=version("faultlens"),
+        description="Send a plant's model and telemetry, and read its estimates and alarms. "
+        "Live results come from the WebSocket at `/v1/plants/{id}/stream`.",
+        lifespan=lifespan,
+        redoc_url=None,
+        redirect_slashes=False,
+        generate_unique_id_function=lambda route: route.name,
+    )
+    problems.install(app)
+    for resource in (plants, samples, stream, alarms):
+        app.include_router(resource.router, prefix="/v1", responses=problems.RESPONSES)
+    app.include_router(operations.router, responses=problems.RESPONSES)
+    return app

@@ -1,0 +1,75 @@
+"""Every error as an RFC 9457 problem document."""
+
+import json
+import logging
+from http import HTTPStatus
+from typing import Any
+
+from fastapi import FastAPI, Request, Response
+from fastapi.exceptions import RequestValidationError
+from starlette.exceptions import HTTPException
+from starlette.requests import ClientDisconnect
+
+from faultlens.errors import CheckpointError, FaultlensError
+from faultlens_service.api.schemas import Problem
+from faultlens_service.errors import UnavailableError, UnknownPlantError, UnworkableModelError
+
+MEDIA_TYPE = "application/problem+json"
+RETRY_SECONDS = 2
+EXPECTED = (FaultlensError, UnavailableError, RequestValidationError, HTTPException)
+
+_CONTENT = {MEDIA_TYPE: {"schema": Problem.model_json_schema()}}
+RESPONSES: dict[int | str, dict[str, Any]] = {
+    "4XX": {"description": "The request cannot be used. Nothing changed.", "content": _CONTENT},
+    503: {"description": "The database is down, full or busy. Try again.", "content": _CONTENT},
+}
+
+log = logging.getLogger(__name__)
+
+
+def describe(error: Exception) -> dict[str, Any]:
+    match error:
+        case UnknownPlantError():
+            return _problem(404, str(error))
+        case CheckpointError():
+            return _problem(409, f"The plant's stored checkpoint cannot be used. {error}")
+        case FaultlensError():
+            problems = error.problems if isinstance(error, UnworkableModelError) else None
+            place = {"field": error.field, "row": error.row, "column": error.column}
+            return _problem(422, str(error), **place, problems=problems)
+        case RequestValidationError():
+            first = error.errors()[0]
+            field = str(first["loc"][min(1, len(first["loc"]) - 1)])
+            return _problem(422, f"{field}: {first['msg']}.", field=field)
+        case HTTPException():
+            return _problem(error.status_code, error.detail)
+        case ClientDisconnect():
+            return _problem(400, "The request was cut off.")
+        case UnavailableError():
+            log.warning("The database failed: %s", error)
+            return _problem(
+                503,
+                "The database is down, full or busy; the service's log has the cause. Send the "
+                "same request again: a sample with a time is never stored twice.",
+            )
+    return _problem(500, "The service failed, and has logged why.")
+
+
+def _problem(status: int, detail: str, **members: Any) -> dict[str, Any]:
+    known = {name: value for name, value in members.items() if value is not None}
+    title = HTTPStatus(status).phrase
+    return {"type": "about:blank", "title": title, "status": status, "detail": detail, **known}
+
+
+async def _respond(_: Request, error: Exception) -> Response:
+    problem = describe(error)
+    headers = dict(error.headers or {}) if isinstance(error, HTTPException) else {}
+    if isinstance(error, UnavailableError):
+        headers["Retry-After"] = str(RETRY_SECONDS)
+    # Not orjson: the message may quote text that is not valid Unicode.
+    return Response(json.dumps(problem), problem["status"], headers, MEDIA_TYPE)
+
+
+def install(app: FastAPI) -> None:
+    for kind in (*EXPECTED, ClientDisconnect, Exception):
+        app.add_exception_handler(kind, _respond)

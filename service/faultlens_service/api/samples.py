@@ -1,0 +1,98 @@
+"""Sending samples, and reading them and their results."""
+
+import re
+from dataclasses import dataclass
+from typing import Annotated, Any, Literal
+
+from fastapi import APIRouter, Depends, Request, Response
+from fastapi import Query as Parameter
+from fastapi.responses import StreamingResponse
+
+from faultlens.telemetry.records import read_json
+from faultlens.telemetry.tables import read_csv
+from faultlens_service.api import schemas
+from faultlens_service.api.common import (
+    DEFAULT_LIMIT,
+    MAX_LIMIT,
+    After,
+    Body,
+    End,
+    PlantId,
+    Running,
+    Start,
+    reply,
+)
+from faultlens_service.history import History, Query
+from faultlens_service.ingest import Reader
+
+router = APIRouter(tags=["samples"])
+
+ALSO_CSV: dict[int | str, dict[str, Any]] = {
+    200: {"content": {"text/csv": {"schema": {"type": "string"}}}}
+}
+
+
+@dataclass(frozen=True, slots=True)
+class Form:
+    """How much of a history to return, and as what."""
+
+    limit: Annotated[
+        int | None,
+        Parameter(ge=1, le=MAX_LIMIT, description="By default 1,000 as JSON, and all as CSV."),
+    ] = None
+    points: Annotated[
+        int | None,
+        Parameter(ge=1, le=MAX_LIMIT, description="Thin to about this many, keeping extremes."),
+    ] = None
+    format: Literal["json", "csv"] = "json"
+
+    def answer(self, history: History, query: Query) -> Response:
+        if self.format == "csv":
+            pieces = history.csv(query, self.points, self.limit)
+            return StreamingResponse(pieces, media_type="text/csv")
+        if self.points:
+            return reply(history.thinned(query, self.points))
+        return reply(history.page(query, self.limit or DEFAULT_LIMIT))
+
+
+def reader_for(data: bytes, content_type: str = "") -> Reader:
+    """Go by the stated type where it says, since curl states a form unless told otherwise."""
+    if "csv" in content_type.lower():
+        return read_csv
+    if "json" in content_type.lower() or re.match(rb"(\xef\xbb\xbf)?\s*[\[{]", data):
+        return read_json
+    return read_csv
+
+
+@router.post(
+    "/plants/{id}/samples", response_model=schemas.Receipt, openapi_extra=schemas.SAMPLES_BODY
+)
+def post_samples(service: Running, plant_id: PlantId, body: Body, request: Request) -> Response:
+    """Filter and store a batch, whole or not at all. The reply comes once it is on disk."""
+    read = reader_for(body, request.headers.get("content-type", ""))
+    return reply(service.ingest.submit(plant_id, body, read))
+
+
+@router.get("/plants/{id}/results", response_model=schemas.Page[schemas.Result], responses=ALSO_CSV)
+def list_results(
+    service: Running,
+    plant_id: PlantId,
+    start: Start,
+    end: End,
+    after: After,
+    form: Annotated[Form, Depends()],
+) -> Response:
+    return form.answer(service.history, Query(plant_id, "result", start, end, None, after))
+
+
+@router.get("/plants/{id}/samples", response_model=schemas.Page[schemas.Sample], responses=ALSO_CSV)
+def list_samples(
+    service: Running,
+    plant_id: PlantId,
+    start: Start,
+    end: End,
+    after: After,
+    form: Annotated[Form, Depends()],
+    late: Annotated[bool | None, Parameter(description="Only late samples, or none.")] = None,
+) -> Response:
+    return form.answer(service.history, Query(plant_id, "signals", start, end, late, after))

@@ -1,0 +1,120 @@
+"""The WebSocket: samples in; acknowledgements, results and alarms out."""
+
+import asyncio
+import json
+import logging
+from collections import deque
+from contextlib import suppress
+from dataclasses import fields
+
+import orjson
+from anyio.to_thread import run_sync
+from fastapi import APIRouter, WebSocket, WebSocketDisconnect, status
+
+from faultlens.telemetry.records import read_json
+from faultlens_service.api import problems
+from faultlens_service.api.common import PlantId, Running
+from faultlens_service.errors import UnavailableError, UnknownPlantError
+from faultlens_service.feed import Subscription
+from faultlens_service.service import Service
+
+STALL_SECONDS = 10
+FAREWELL_SECONDS = 60
+UNREAD_ANSWERS = 10_000
+
+router = APIRouter()
+log = logging.getLogger(__name__)
+
+
+@router.websocket("/plants/{id}/stream")
+async def stream(socket: WebSocket, service: Running, plant_id: PlantId) -> None:
+    with suppress(WebSocketDisconnect, TimeoutError):
+        try:
+            # Before the handshake ends, so that nothing sent after it can be missed.
+            subscription = await service.feed.subscribe(plant_id)
+        except (UnknownPlantError, UnavailableError) as error:
+            await socket.accept()
+            await _close(socket, error)
+            return
+        await socket.accept()
+        try:
+            with service.feed.watching(subscription):
+                await _Session(socket, service, subscription).run()
+        except (UnknownPlantError, TimeoutError) as error:
+            await _close(socket, error)
+
+
+class _Session:
+    def __init__(self, socket: WebSocket, service: Service, subscription: Subscription) -> None:
+        self._socket = socket
+        self._service = service
+        self._subscription = subscription
+        self._answers: deque[str] = deque()
+        self._room = asyncio.Semaphore(UNREAD_ANSWERS)
+
+    async def run(self) -> None:
+        tasks = [asyncio.create_task(self._take()), asyncio.create_task(self._give())]
+        try:
+            done, _ = await asyncio.wait(tasks, return_when=asyncio.FIRST_COMPLETED)
+        finally:
+            for task in tasks:
+                task.cancel()
+            await asyncio.gather(*tasks, return_exceptions=True)
+        done.pop().result()
+
+    async def _take(self) -> None:
+        while (message := await self._socket.receive())["type"] == "websocket.receive":
+            await self._room.acquire()
+            data = message.get("bytes") or (message.get("text") or "").encode()
+            self._answers.append(await run_sync(self._answer, data))
+            self._subscription.news.set()
+
+    def _answer(self, data: bytes) -> str:
+        try:
+            receipt = self._service.ingest.submit(self._subscription.plant_id, data, read_json)
+        except Exception as error:
+            if not isinstance(error, problems.EXPECTED):
+                log.exception("A message on the stream failed.")
+            return _error_message(error)
+        members = {field.name: getattr(receipt, field.name) for field in fields(receipt)}
+        return orjson.dumps({"type": "ack", **members}).decode()
+
+    async def _give(self) -> None:
+        subscription = self._subscription
+        while True:
+            if not subscription.behind:
+                await subscription.news.wait()
+            subscription.news.clear()
+            while self._answers:
+                await self._send(self._answers.popleft())
+                self._room.release()
+            try:
+                messages = await run_sync(subscription.read)
+            except UnavailableError:
+                await asyncio.sleep(problems.RETRY_SECONDS)
+                continue
+            for message in messages:
+                await self._send(message)
+
+    async def _send(self, message: str) -> None:
+        async with asyncio.timeout(STALL_SECONDS):
+            await self._socket.send_text(message)
+
+
+def _error_message(error: Exception) -> str:
+    return json.dumps({**problems.describe(error), "type": "error"})
+
+
+async def _close(socket: WebSocket, error: Exception) -> None:
+    # A stalled client gets the reason only when it reads again, so wait a while for that.
+    async with asyncio.timeout(FAREWELL_SECONDS):
+        if isinstance(error, TimeoutError):
+            reason = f"Too slow: nothing was read for {STALL_SECONDS} seconds."
+            log.warning("Dropped a subscriber of %r. %s", socket.path_params["id"], reason)
+            await socket.close(status.WS_1008_POLICY_VIOLATION, reason)
+            return
+        await socket.send_text(_error_message(error))
+        if isinstance(error, UnavailableError):
+            await socket.close(status.WS_1013_TRY_AGAIN_LATER, "The database is unavailable.")
+        else:
+            await socket.close(status.WS_1008_POLICY_VIOLATION, "There is no such plant.")

@@ -1,0 +1,114 @@
+"""Live results and alarms for subscribers, whichever process took the samples.
+
+Each subscriber reads on from its own place in the database. So nothing queues up in memory,
+nothing is skipped, and a slow one delays only itself.
+"""
+
+import asyncio
+import logging
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+import orjson
+from anyio.to_thread import run_sync
+
+from faultlens_service.errors import UnavailableError, UnknownPlantError
+from faultlens_service.store import alarms, plants, samples
+from faultlens_service.store.columns import EARLIEST
+from faultlens_service.store.database import Database
+from faultlens_service.store.samples import Selection
+
+POLL_SECONDS = 0.1
+RESULTS_A_MESSAGE = 1_000
+MESSAGE_BYTES = 500_000  # many clients refuse a message of more than 1 MiB
+
+log = logging.getLogger(__name__)
+
+
+class Subscription:
+    """One subscriber's place in a plant's history. It starts at the present."""
+
+    def __init__(self, database: Database, plant_id: str) -> None:
+        with database.read() as connection:
+            plant = plants.find(connection, plant_id)
+        self.plant_id = plant_id
+        self.seen = (plant.key, plant.revision)
+        self.behind = False
+        self.news = asyncio.Event()
+        self._database = database
+        start = EARLIEST if plant.last_time is None else plant.last_time + 1
+        self._unsent = Selection(plant.key, "result", start)
+
+    def read(self) -> list[str]:
+        """The next messages. `behind` then says whether more are waiting."""
+        key, revision = self.seen
+        with self._database.read() as connection:
+            plant = plants.find(connection, self.plant_id)
+            if plant.key != key:  # deleted, and made anew
+                raise UnknownPlantError(self.plant_id)
+            changed = alarms.changed_since(connection, plant, revision)
+            blocks = samples.read(connection, self._unsent, RESULTS_A_MESSAGE)
+        self.seen = (key, plant.revision)
+        self.behind = sum(map(len, blocks)) == RESULTS_A_MESSAGE
+        messages = [{"type": "alarm", **record} for record in changed]
+        for block in blocks:
+            self._unsent = self._unsent.following(block)
+            records = block.results()
+            step = max(1, MESSAGE_BYTES // (len(orjson.dumps(block.names)) + 25 * len(records[0])))
+            for start in range(0, len(records), step):
+                messages.append({"type": "results", "items": records[start : start + step]})
+        return [orjson.dumps(message).decode() for message in messages]
+
+
+class Feed:
+    """Wakes subscriptions: at once for this process's commits, and by polling for others'."""
+
+    def __init__(self, database: Database) -> None:
+        self._database = database
+        self._loop = asyncio.get_running_loop()
+        self._subscriptions: dict[str, set[Subscription]] = {}
+
+    async def subscribe(self, plant_id: str) -> Subscription:
+        return await run_sync(Subscription, self._database, plant_id)
+
+    @contextmanager
+    def watching(self, subscription: Subscription) -> Iterator[None]:
+        watchers = self._subscriptions.setdefault(subscription.plant_id, set())
+        watchers.add(subscription)
+        try:
+            yield
+        finally:
+            watchers.remove(subscription)
+            if not watchers:
+                del self._subscriptions[subscription.plant_id]
+
+    def announce(self, plant_id: str) -> None:
+        """Say, from any thread, that a change to this plant was committed."""
+        if plant_id in self._subscriptions:
+            self._loop.call_soon_threadsafe(self._wake, plant_id)
+
+    def _wake(self, plant_id: str) -> None:
+        for subscription in self._subscriptions.get(plant_id, ()):
+            subscription.news.set()
+
+    async def poll_forever(self) -> None:
+        while True:
+            await asyncio.sleep(POLL_SECONDS)
+            if not self._subscriptions:
+                continue
+            watched = list(self._subscriptions)
+            try:
+                current = await run_sync(self._revisions, watched)
+            except UnavailableError:
+                continue  # subscribers stay connected, and catch up when the database is back
+            except Exception:
+                log.exception("Looking for new results failed.")
+                continue
+            for plant_id in watched:
+                for subscription in self._subscriptions.get(plant_id, ()):
+                    if subscription.behind or subscription.seen != current.get(plant_id):
+                        subscription.news.set()
+
+    def _revisions(self, ids: list[str]) -> dict[str, tuple[int, int]]:
+        with self._database.read() as connection:
+            return plants.revisions(connection, ids)

@@ -1,0 +1,54 @@
+"""The parts of one running worker, put together."""
+
+import asyncio
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager
+
+from anyio.to_thread import run_sync
+
+from faultlens.monitor import warm_up
+from faultlens_service.feed import Feed
+from faultlens_service.fleet import Fleet
+from faultlens_service.history import History
+from faultlens_service.ingest import Ingest
+from faultlens_service.monitors import Monitors
+from faultlens_service.settings import Settings
+from faultlens_service.store.database import Database
+from faultlens_service.sweeper import Sweeper
+
+
+class Service:
+    def __init__(self, settings: Settings) -> None:
+        self.database = Database(settings.database)
+        self.feed = Feed(self.database)
+        monitors = Monitors()
+        self.fleet = Fleet(self.database, monitors, self.feed.announce)
+        self.ingest = Ingest(self.database, monitors, self.feed.announce)
+        self.history = History(self.database)
+        self.sweeper = Sweeper(self.database)
+
+
+def prepare(settings: Settings) -> None:
+    """What is done once, before any worker starts: migrate, and compile the kernels."""
+    database = Database(settings.database)
+    try:
+        database.migrate()
+    finally:
+        database.close()
+    warm_up()
+
+
+@asynccontextmanager
+async def running(settings: Settings) -> AsyncIterator[Service]:
+    """A worker on a prepared database, with its background tasks."""
+    service = Service(settings)
+    await run_sync(warm_up)  # each process loads the compiled kernels for itself
+    jobs = (service.feed.poll_forever(), service.sweeper.sweep_forever())
+    tasks = [asyncio.create_task(job) for job in jobs]
+    try:
+        yield service
+    finally:
+        for task in tasks:
+            task.cancel()
+        await asyncio.wait(tasks)
+        service.database.close()

@@ -1,0 +1,18 @@
+"""What a worker process needs to know, carried by FAULTLENS_* variables."""
+
+import os
+
+from pydantic_settings import BaseSettings, SettingsConfigDict
+
+PREFIX = "FAULTLENS_"
+
+
+class Settings(BaseSettings):
+    model_config = SettingsConfigDict(env_prefix=PREFIX, frozen=True)
+
+    database: str = ""
+
+    def export(self) -> None:
+        """Hand these settings to the workers that this process starts."""
+        for name, value in self.model_dump(exclude_none=True).items():
+            os.environ[PREFIX + name.upper()] = str(value)

@@ -1,0 +1,123 @@
+"""Alarm episodes: a row for each, rewritten as it is revised and cleared."""
+
+from collections.abc import Collection, Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import orjson
+import sqlalchemy as sa
+
+from faultlens.diagnosis.alarm import Alarm
+from faultlens_service.store.backend import backend_of
+from faultlens_service.store.columns import microseconds, searchable
+from faultlens_service.store.plants import Plant
+from faultlens_service.store.tables import alarm_rows, plants
+
+AlarmRecord = dict[str, Any]  # an alarm as users see it
+
+_rows = alarm_rows.c
+_SELECT = (
+    sa.select(_rows.id, plants.c.id, _rows.record)
+    .join_from(alarm_rows, plants)
+    .where(plants.c.id.is_not(None))
+    .order_by(_rows.raised, _rows.id)
+)
+
+
+@dataclass(frozen=True, slots=True)
+class AlarmFilter:
+    """`start` and `end` choose the episodes that overlap that range."""
+
+    plant: str | None = None
+    kind: str | None = None
+    active: bool | None = None
+    start: int | None = None
+    end: int | None = None
+    after: tuple[int, int] | None = None  # an alarm's time of raising, and its id
+
+    def conditions(self) -> Iterator[sa.ColumnElement[bool]]:
+        if self.plant is not None:
+            yield plants.c.id == self.plant
+        if self.kind is not None:
+            yield _rows.kind == self.kind
+        if self.active is not None:
+            yield _rows.cleared.is_(None) if self.active else _rows.cleared.is_not(None)
+        if self.start is not None:
+            yield sa.or_(_rows.cleared.is_(None), _rows.cleared >= self.start)
+        if self.end is not None:
+            yield _rows.start <= self.end
+        if self.after is not None:
+            raised, alarm_id = self.after
+            yield _rows.raised >= raised
+            yield sa.or_(_rows.raised > raised, _rows.id > alarm_id)
+
+
+def _record(alarm_id: int, plant_id: str, text: str) -> AlarmRecord:
+    return {"id": alarm_id, "plant": plant_id, **orjson.loads(text)}
+
+
+def _row(plant: Plant, alarm: Alarm) -> dict[str, Any]:
+    record = alarm.to_dict()
+    return {
+        "plant": plant.key,
+        "number": record.pop("number"),
+        "revision": plant.revision,
+        "record": orjson.dumps(record, option=orjson.OPT_SERIALIZE_NUMPY).decode(),
+        "kind": alarm.kind,
+        "source": alarm.source and searchable(alarm.source),
+        "start": microseconds(alarm.start),
+        "raised": microseconds(alarm.raised),
+        "cleared": None if alarm.cleared is None else microseconds(alarm.cleared),
+        "size": alarm.size,
+        "sigma": alarm.sigma,
+        "message": searchable(alarm.message),
+    }
+
+
+def save(connection: sa.Connection, plant: Plant, alarms: Sequence[Alarm]) -> list[AlarmRecord]:
+    """Store new episodes and rewrite known ones. Returns their records, in the same order."""
+    if not alarms:
+        return []
+    rows = [_row(plant, alarm) for alarm in alarms]
+    identity = ("plant", "number")
+    insert = backend_of(connection).insert(alarm_rows)
+    upsert = insert.on_conflict_do_update(
+        index_elements=identity,
+        set_={name: insert.excluded[name] for name in rows[0] if name not in identity},
+    )
+    saved = connection.execute(upsert.returning(_rows.number, _rows.id), rows)
+    ids = {row.number: row.id for row in saved}
+    return [_record(ids[row["number"]], plant.id, row["record"]) for row in rows]
+
+
+def page(connection: sa.Connection, chosen: AlarmFilter, limit: int) -> list[AlarmRecord]:
+    query = _SELECT.where(*chosen.conditions()).limit(limit)
+    return [_record(*row) for row in connection.execute(query)]
+
+
+def position(record: AlarmRecord) -> tuple[int, int]:
+    return microseconds(record["raised"]), record["id"]
+
+
+def active(
+    connection: sa.Connection, keys: Collection[int] | None = None
+) -> dict[str, list[AlarmRecord]]:
+    """The active alarms of these plants, or of all, by plant id."""
+    query = _SELECT.where(_rows.cleared.is_(None)).order_by(None)  # see `changed_since`
+    if keys is not None:
+        query = query.where(_rows.plant.in_(keys))
+    by_plant: dict[str, list[AlarmRecord]] = {}
+    for record in sorted((_record(*row) for row in connection.execute(query)), key=position):
+        by_plant.setdefault(record["plant"], []).append(record)
+    return by_plant
+
+
+def changed_since(connection: sa.Connection, plant: Plant, revision: int) -> list[AlarmRecord]:
+    # Sorted here: ORDER BY would tempt the planner to walk all of the plant's alarms in that order.
+    query = _SELECT.where(_rows.plant == plant.key, _rows.revision > revision).order_by(None)
+    return sorted((_record(*row) for row in connection.execute(query)), key=position)
+
+
+def remove_cleared_before(connection: sa.Connection, plant: int, time: int, limit: int) -> int:
+    old = sa.select(_rows.id).where(_rows.plant == plant, _rows.raised < time, _rows.cleared < time)
+    return connection.execute(alarm_rows.delete().where(_rows.id.in_(old.limit(limit)))).rowcount

@@ -1,0 +1,43 @@
+"""Stored rows as arrays."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from faultlens.arrays import Integers, Matrix
+from faultlens.results import COUNT_FIELDS, Record
+from faultlens.telemetry.batch import MICROSECONDS
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Block:
+    """Consecutive samples or results, all made under one version of a model."""
+
+    names: tuple[str, ...]
+    times: Integers
+    variants: Integers
+    values: Matrix  # (rows, names)
+
+    def __len__(self) -> int:
+        return len(self.times)
+
+    def columns(self, names: Sequence[str]) -> Matrix:
+        """The values under another version's names, with NaN where this one has none."""
+        if tuple(names) == self.names:
+            return self.values
+        own = {name: index for index, name in enumerate(self.names)}
+        padded = np.column_stack([self.values, np.full(len(self), np.nan)])
+        return padded[:, [own.get(name, -1) for name in names]]
+
+    def samples(self) -> list[Record]:
+        fields = ("time", *self.names)
+        table = np.column_stack([self.times / MICROSECONDS, self.values])
+        return [dict(zip(fields, row, strict=True)) for row in table.tolist()]
+
+    def results(self) -> list[Record]:
+        records = self.samples()
+        for record in records:
+            for field in COUNT_FIELDS:
+                record[field] = int(record[field])
+        return records

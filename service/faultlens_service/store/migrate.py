@@ -1,0 +1,28 @@
+"""Runs the migrations."""
+
+from pathlib import Path
+
+import sqlalchemy as sa
+from alembic import command
+from alembic.config import Config
+from alembic.runtime.migration import MigrationContext
+from alembic.script import ScriptDirectory
+
+from faultlens_service.errors import SetupError
+
+MIGRATIONS = Path(__file__).with_name("migrations")
+
+
+def upgrade(connection: sa.Connection) -> None:
+    config = Config(attributes={"connection": connection})
+    config.set_main_option("script_location", str(MIGRATIONS).replace("%", "%%"))
+    scripts = ScriptDirectory.from_config(config)
+    known = {script.revision for script in scripts.walk_revisions()}
+    for found in MigrationContext.configure(connection).get_current_heads():
+        if found not in known:
+            raise SetupError(
+                f"The database has format {found}, which is newer than this faultlens "
+                f"(format {scripts.get_current_head()}) or is another program's. It was left "
+                "untouched. Upgrade faultlens, or name another database."
+            )
+    command.upgrade(config, "head")

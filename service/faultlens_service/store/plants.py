@@ -1,0 +1,121 @@
+"""A plant's own row: its checkpoint, counters and settings. Locking it locks the plant."""
+
+from collections.abc import Collection
+from dataclasses import dataclass, field, fields
+from typing import Any
+
+import orjson
+import sqlalchemy as sa
+
+from faultlens_service.errors import UnknownPlantError
+from faultlens_service.store.backend import backend_of
+from faultlens_service.store.tables import plants
+
+
+@dataclass(slots=True)
+class Counters:
+    """Totals over a plant's life. They are stored as JSON, so a new one needs only a default."""
+
+    accepted: int = 0
+    duplicates: int = 0
+    late: int = 0
+    expired: int = 0
+    rejected: int = 0
+    alarms: dict[str, int] = field(default_factory=dict)  # raised, by kind
+    latencies: dict[str, int] = field(default_factory=dict)  # batches, by upper bound in seconds
+    latency_sum: float = 0.0
+
+    @property
+    def stored(self) -> int:
+        return self.accepted + self.late - self.expired
+
+
+@dataclass(slots=True)
+class Plant:
+    """Change one that came from a locking query, then `save` it."""
+
+    key: int
+    id: str
+    version: int
+    revision: int
+    last_time: int | None
+    last_ingest: int | None
+    dated: bool
+    retention: float | None
+    counters: Counters
+
+
+_SELECT = sa.select(*(plants.c[column.name] for column in fields(Plant)))
+_BY_ID = _SELECT.where(plants.c.id == sa.bindparam("id"))
+_LOCK_BY_ID = _BY_ID.with_for_update(key_share=True)
+_THIS_PLANT = plants.c.key == sa.bindparam("plant")
+_UPDATE = plants.update().where(_THIS_PLANT)
+_CHECKPOINT = sa.select(plants.c.checkpoint).where(_THIS_PLANT)
+_SAVED = ("version", "revision", "last_time", "last_ingest", "dated", "retention")
+
+
+def _plant(row: sa.Row[Any]) -> Plant:
+    return Plant(**{**row._asdict(), "counters": Counters(**orjson.loads(row.counters))})
+
+
+def find(connection: sa.Connection, plant_id: str, *, lock: bool = False) -> Plant:
+    row = connection.execute(_LOCK_BY_ID if lock else _BY_ID, {"id": plant_id}).first()
+    if row is None:
+        raise UnknownPlantError(plant_id)
+    return _plant(row)
+
+
+def lock_or_create(connection: sa.Connection, plant_id: str) -> Plant:
+    """The plant, locked. A new one has version 0 until it is given a model."""
+    insert = backend_of(connection).insert(plants)
+    insert = insert.values(id=plant_id, version=0, revision=0, dated=False, counters="{}")
+    # The update changes nothing, but takes the lock on a plant that exists.
+    upsert = insert.on_conflict_do_update(index_elements=["id"], set_={"dated": plants.c.dated})
+    return _plant(connection.execute(upsert.returning(*_SELECT.selected_columns)).one())
+
+
+def page(connection: sa.Connection, after: int = 0, limit: int | None = None) -> list[Plant]:
+    query = _SELECT.where(plants.c.id.is_not(None), plants.c.key > after)
+    return [_plant(row) for row in connection.execute(query.order_by(plants.c.key).limit(limit))]
+
+
+def checkpoint(connection: sa.Connection, plant: Plant) -> bytes | None:
+    stored: bytes | None = connection.scalar(_CHECKPOINT, {"plant": plant.key})
+    return stored
+
+
+def save(connection: sa.Connection, plant: Plant, checkpoint: bytes | None = None) -> None:
+    values = {name: getattr(plant, name) for name in _SAVED}
+    values["counters"] = orjson.dumps(plant.counters).decode()
+    if checkpoint is not None:
+        values["checkpoint"] = checkpoint
+    connection.execute(_UPDATE, {"plant": plant.key, **values})
+
+
+def revisions(connection: sa.Connection, ids: Collection[str]) -> dict[str, tuple[int, int]]:
+    """The key and revision of each of these plants that exists."""
+    query = sa.select(plants.c.id, plants.c.key, plants.c.revision).where(plants.c.id.in_(ids))
+    return {row.id: (row.key, row.revision) for row in connection.execute(query)}
+
+
+def with_retention(connection: sa.Connection) -> list[str]:
+    query = sa.select(plants.c.id).where(plants.c.id.is_not(None), plants.c.retention.is_not(None))
+    return list(connection.scalars(query))
+
+
+def mark_deleted(connection: sa.Connection, plant: Plant) -> None:
+    """Hide the plant and free its id at once. Removing a long history here would stall ingest."""
+    connection.execute(_UPDATE, {"plant": plant.key, "id": None})
+
+
+def deleted(connection: sa.Connection) -> list[int]:
+    return list(connection.scalars(sa.select(plants.c.key).where(plants.c.id.is_(None))))
+
+
+def lock_deleted(connection: sa.Connection, key: int) -> None:
+    connection.execute(sa.select(plants.c.key).where(plants.c.key == key).with_for_update())
+
+
+def remove(connection: sa.Connection, key: int) -> None:
+    """Remove a deleted plant whose samples are gone, with its models and alarms."""
+    connection.execute(plants.delete().where(plants.c.key == key))

@@ -1,0 +1,209 @@
+"""Samples and their results: a row for each sample, written and read in blocks."""
+
+import hashlib
+import itertools
+from collections.abc import Collection, Iterator, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, Literal
+
+import numpy as np
+import orjson
+import sqlalchemy as sa
+
+from faultlens.arrays import Integers, Matrix
+from faultlens.telemetry.batch import Batch
+from faultlens_service.store.backend import RowQuery, backend_of
+from faultlens_service.store.block import Block
+from faultlens_service.store.columns import EARLIEST, LATEST
+from faultlens_service.store.plants import Plant
+from faultlens_service.store.tables import models, plants, sample_rows
+
+Part = Literal["signals", "result"]
+Position = tuple[int, int]  # a row's time and variant
+
+ROWS_A_WRITE = 10_000
+TIMES_A_QUERY = 1_000
+
+_rows = sample_rows.c
+_NAMES = {"signals": models.c.signal_names, "result": models.c.result_names}
+_ZERO = sa.literal_column("0", sa.BigInteger)  # a partial index cannot match a parameter
+
+
+@dataclass(frozen=True, slots=True)
+class Selection:
+    """Some of one plant's rows, in time order. Both ends are included."""
+
+    plant: int
+    part: Part
+    start: int = EARLIEST
+    end: int = LATEST
+    late: bool | None = None
+    after: Position | None = None
+
+    def following(self, block: Block) -> "Selection":
+        return replace(self, after=(int(block.times[-1]), int(block.variants[-1])))
+
+    def conditions(self) -> Iterator[sa.ColumnElement[bool]]:
+        yield _rows.plant == self.plant
+        start = self.start
+        if self.after:
+            time, variant = self.after
+            start = max(start, time)
+            yield sa.or_(_rows.time > time, _rows.variant > variant)
+        yield _rows.time.between(start, self.end)
+        if self.part == "result" or self.late is False:
+            yield _rows.variant == _ZERO
+        elif self.late:
+            yield _rows.variant != _ZERO
+
+
+def _slices(length: int, size: int) -> Iterator[slice]:
+    return (slice(start, start + size) for start in range(0, length, size))
+
+
+def append(connection: sa.Connection, plant: Plant, batch: Batch, results: Matrix) -> None:
+    """Store filtered samples, each with its result (the fields after `time`)."""
+    backend = backend_of(connection)
+    for rows in _slices(len(batch), ROWS_A_WRITE):
+        backend.append(connection, plant.key, plant.version, batch.take(rows), results[rows])
+
+
+def add_late(connection: sa.Connection, plant: Plant, signals: Sequence[str], batch: Batch) -> int:
+    """Store those of these unfiltered samples that are not stored yet, and count them."""
+    backend = backend_of(connection)
+    insert = backend.insert(sample_rows).on_conflict_do_nothing().returning(_rows.variant)
+    added = 0
+    for rows in _slices(len(batch), TIMES_A_QUERY):
+        late = _unlike_filtered(connection, plant, signals, batch.take(rows))
+        if not len(late):
+            continue
+        columns = (late.times.tolist(), _digests(signals, late.values), backend.pack(late.values))
+        owner = {"plant": plant.key, "version": plant.version}
+        values = [
+            {**owner, "time": time, "variant": digest, "signals": packed}
+            for time, digest, packed in zip(*columns, strict=True)
+        ]
+        added += len(connection.execute(insert, values).all())
+    return added
+
+
+def _unlike_filtered(
+    connection: sa.Connection, plant: Plant, signals: Sequence[str], batch: Batch
+) -> Batch:
+    repeated = np.zeros(len(batch), dtype=bool)
+    for block in read_at(connection, plant.key, "signals", batch.times, np.zeros_like(batch.times)):
+        nearest = np.searchsorted(block.times, batch.times).clip(max=len(block) - 1)
+        stored = block.columns(signals)[nearest]
+        same = (stored == batch.values) | (np.isnan(stored) & np.isnan(batch.values))
+        repeated |= (block.times[nearest] == batch.times) & same.all(axis=1)
+    return batch.take(~repeated)
+
+
+def _digests(signals: Sequence[str], values: Matrix) -> Iterator[int]:
+    """A positive 63-bit number for each row's values, the same under any version of the model.
+
+    Stored keys depend on it: a change would make a retry of a late sample look new.
+    """
+    for row in (values + 0.0).tolist():  # adding 0 turns −0 into 0
+        present = sorted((name, x.hex()) for name, x in zip(signals, row, strict=True) if x == x)
+        digest = hashlib.blake2b(orjson.dumps(present), digest_size=8).digest()
+        yield int.from_bytes(digest) >> 1 or 1
+
+
+def read(connection: sa.Connection, selection: Selection, limit: int) -> list[Block]:
+    query = _select(connection, selection.part).where(*selection.conditions())
+    found = connection.execute(query.order_by(_rows.time, _rows.variant).limit(limit)).all()
+    return _blocks(connection, selection.plant, selection.part, found)
+
+
+def read_at(
+    connection: sa.Connection, plant: int, part: Part, times: Integers, variants: Integers
+) -> Iterator[Block]:
+    """The rows at these positions, which are in time order."""
+    query = _select(connection, part).where(_rows.plant == plant)
+    for rows in _slices(len(times), TIMES_A_QUERY):
+        wanted = backend_of(connection).at(query, times[rows], variants[rows])
+        found = sorted(connection.execute(wanted), key=lambda row: row[1:3])
+        yield from _blocks(connection, plant, part, found)
+
+
+def _select(connection: sa.Connection, part: Part) -> RowQuery:
+    cell = backend_of(connection).packed(_rows[part])
+    return sa.select(_rows.version, _rows.time, _rows.variant, cell)
+
+
+def _blocks(
+    connection: sa.Connection, plant: int, part: Part, found: Sequence[Sequence[Any]]
+) -> list[Block]:
+    if not found:
+        return []
+    versions, times, variants, cells = zip(*found, strict=True)
+    names = names_by_version(connection, plant, part, set(versions))
+    edges = [0, *(np.flatnonzero(np.diff(versions)) + 1).tolist(), len(found)]
+    return [
+        Block(
+            names[versions[start]],
+            np.array(times[start:end], dtype=np.int64),
+            np.array(variants[start:end], dtype=np.int64),
+            backend_of(connection).unpack(cells[start:end]),
+        )
+        for start, end in itertools.pairwise(edges)
+    ]
+
+
+def names_by_version(
+    connection: sa.Connection, plant: int, part: Part, versions: Collection[int] | None = None
+) -> dict[int, tuple[str, ...]]:
+    query = sa.select(models.c.version, _NAMES[part]).where(models.c.plant == plant)
+    if versions is not None:
+        query = query.where(models.c.version.in_(versions))
+    return {version: tuple(orjson.loads(names)) for version, names in connection.execute(query)}
+
+
+def names(connection: sa.Connection, selection: Selection) -> tuple[str, ...]:
+    """Every column that the selected rows have, the newest model's first."""
+    by_version = names_by_version(connection, selection.plant, selection.part)
+    used = [max(by_version)]
+    if len(set(by_version.values())) > 1:
+        query = sa.select(_rows.version).where(*selection.conditions()).distinct()
+        used = sorted(connection.scalars(query), reverse=True) or used
+    return tuple(dict.fromkeys(name for version in used for name in by_version[version]))
+
+
+def count(connection: sa.Connection, selection: Selection) -> int:
+    query = sa.select(sa.func.count()).select_from(sample_rows).where(*selection.conditions())
+    return connection.execute(query).scalar_one()
+
+
+def latest(connection: sa.Connection, keys: Collection[int] | None = None) -> dict[int, Block]:
+    """The last result of each of these plants, or of all, that has one."""
+    backend = backend_of(connection)
+
+    def of_last_row(column: sa.ColumnElement[Any]) -> sa.ScalarSelect[Any]:
+        # As a subquery it is one index look-up for each plant, whatever the planner's statistics.
+        last = (_rows.plant == plants.c.key, _rows.time == plants.c.last_time, _rows.variant == 0)
+        return sa.select(column).where(*last).correlate(plants).scalar_subquery()
+
+    version = sa.and_(
+        models.c.plant == plants.c.key, models.c.version == of_last_row(_rows.version)
+    )
+    cell = of_last_row(backend.packed(_rows.result))
+    query = sa.select(plants.c.key, plants.c.last_time, models.c.result_names, cell)
+    query = query.join_from(plants, models, version)
+    if keys is not None:
+        query = query.where(plants.c.key.in_(keys))
+    return {
+        key: Block(
+            tuple(orjson.loads(names)), np.array([time]), np.array([0]), backend.unpack([packed])
+        )
+        for key, time, names, packed in connection.execute(query)
+    }
+
+
+def remove_before(connection: sa.Connection, plant: int, time: int, limit: int) -> int:
+    """Remove about `limit` of the oldest rows before `time`, and count them."""
+    old = (_rows.plant == plant, _rows.time < time)
+    oldest = sa.select(_rows.time).where(*old).order_by(_rows.time)
+    edge = connection.scalar(oldest.offset(limit - 1).limit(1))
+    chosen = old if edge is None else (_rows.plant == plant, _rows.time <= edge)
+    return connection.execute(sample_rows.delete().where(*chosen)).rowcount
