@@ -14,6 +14,7 @@ from faultlens.errors import DataError
 # What programs, spreadsheets and historians write where there is no reading.
 MISSING_WORDS = (
     *("", "-", "--", "---", "?", "–", "—", "NaN", "NA", "N/A", "<NA>", "NaT", "Null", "None"),
+    *("nan(ind)", "-nan(ind)", "1.#QNAN", "-1.#IND"),
     *("nil", "\\N", "Missing", "#N/A", "#NV", "#NULL!", "#VALUE!", "#DIV/0!", "#NUM!", "#REF!"),
     *("Bad", "Bad Input", "Bad Data", "Bad Quality", "I/O Timeout", "No Data", "No Sample"),
     *("No Result", "Comm Fail", "Calc Failed", "Scan Off", "Shutdown", "Pt Created", "Configure"),

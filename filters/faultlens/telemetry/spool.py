@@ -6,7 +6,22 @@ from typing import Any, BinaryIO
 import numpy as np
 from numpy.typing import NDArray
 
-from faultlens.telemetry.batch import Batch
+from faultlens.telemetry.batch import NO_TIME, Batch
+from faultlens.telemetry.ordering import put_in_order
+
+
+def stamped(batches: Iterable[Batch], period: float) -> Iterator[Batch]:
+    """The same samples, with the times that a new monitor would give to those that have none."""
+    newest = NO_TIME
+    for batch in batches:
+        if (batch.times == NO_TIME).any():
+            ordered = put_in_order(batch, newest, batch.values[0], period)
+            parts = [ordered.fresh, ordered.skipped]
+        else:
+            parts = [batch]
+        for part in parts:
+            newest = int(part.times.max(initial=newest))
+            yield part
 
 
 class Spool:

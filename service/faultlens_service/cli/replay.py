@@ -1,0 +1,121 @@
+"""`faultlens replay`."""
+
+from __future__ import annotations
+
+import sys
+import tempfile
+import threading
+from contextlib import ExitStack
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, BinaryIO
+
+import typer
+
+from faultlens.errors import DataError, FaultlensError
+
+if TYPE_CHECKING:
+    from faultlens.model import Model
+    from faultlens.telemetry.spool import Spool
+
+_BATCH_CELLS = 500_000
+_PLOT_FORMATS = (".png", ".svg", ".pdf")
+_PATIENCE_SECONDS = 3
+
+
+def replay(
+    model_file: Annotated[Path, typer.Argument(metavar="MODEL", help="A YAML or JSON model.")],
+    data: Annotated[
+        Path, typer.Argument(metavar="DATA", help="Telemetry: CSV, JSON or JSON Lines.")
+    ],
+    estimator: Annotated[
+        str | None, typer.Option(metavar="NAME", help="Use this estimator, not the model's.")
+    ] = None,
+    out: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Write every result, as CSV.")
+    ] = None,
+    alarms: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Write the alarms, as a JSON list.")
+    ] = None,
+    plot: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="Draw faults, residuals and alarms: .png, .svg or .pdf."),
+    ] = None,
+) -> None:
+    """Run a file of telemetry through a model, and report the faults."""
+    from faultlens.monitor import Monitor
+
+    from faultlens.model import load_model
+    from faultlens.telemetry.export import csv_header, csv_rows
+    from faultlens_service.cli.alarm_log import AlarmLog
+    from faultlens_service.cli.envelope import Envelope
+    from faultlens_service.cli.outputs import STANDARD_OUTPUT, refuse_overwriting, whole_file
+    from faultlens_service.cli.summary import Summary
+    from faultlens_service.cli.terminal import plain_console, progress_bar
+
+    outputs = {"--out": out, "--alarms": alarms, "--plot": plot}
+    refuse_overwriting({"the model": model_file, "the data": data}, outputs)
+    if plot and plot.suffix.lower() not in _PLOT_FORMATS:
+        raise FaultlensError(f"--plot {plot} must end in .png, .svg or .pdf.")
+    model = load_model(model_file)
+    if estimator is not None:
+        model = model.with_estimator(estimator)
+    monitor = Monitor(model)
+    fields = model.result_fields
+
+    with ExitStack() as stack:
+        out_file, alarms_file, plot_file = (
+            stack.enter_context(whole_file(path)) if path else None for path in outputs.values()
+        )
+        spool = _read(data, model, stack.enter_context(tempfile.TemporaryFile()))
+        _load_kernels()
+        log = AlarmLog(stack.enter_context(tempfile.TemporaryFile()))
+        summary = Summary(model, spool)
+        envelope = Envelope(fields, spool.rows)
+        if out_file:
+            out_file.write(csv_header(fields))
+        with progress_bar("Filtering") as progress:
+            for batch in spool.in_order(max(_BATCH_CELLS // len(fields), 1)):
+                results = monitor.run(batch)
+                log.add(results.alarms)
+                summary.add(results)
+                if out_file:
+                    times, values = results.filtered.times, results.table[:, 1:]
+                    out_file.write(csv_rows(fields, times, values, spool.dated))
+                if plot_file:
+                    envelope.add(results.table)
+                progress(summary.samples / spool.rows)
+        if alarms_file:
+            log.write_json(alarms_file)
+        if plot and plot_file:
+            from faultlens_service.cli.plot import draw
+
+            title = f"{model.name or model_file.stem}: {data.name}"
+            draw(plot_file, plot.suffix[1:].lower(), title, model, envelope, log, spool.dated)
+        report = summary.render(log)
+    plain_console(stderr=STANDARD_OUTPUT in outputs.values()).print(report)
+
+
+def _read(data: Path, model: Model, scratch: BinaryIO) -> Spool:
+    """All of the file is read first: the oldest sample may be its last, or a row may be bad."""
+    from faultlens.telemetry.sources import stream_file
+    from faultlens.telemetry.spool import Spool, stamped
+    from faultlens_service.cli.terminal import progress_bar
+
+    with progress_bar("Reading") as progress:
+        batches = stamped(stream_file(data, model, progress), model.sample_period)
+        spool = Spool(batches, len(model.signals), scratch)
+    if not spool.rows:
+        raise DataError(f"{data} names the model's signals, but has no samples.")
+    return spool
+
+
+def _load_kernels() -> None:
+    from faultlens.monitor import warm_up
+
+    notice = "Compiling the estimators. This takes a while, but only the first time."
+    timer = threading.Timer(_PATIENCE_SECONDS, print, [notice], {"file": sys.stderr})
+    timer.start()
+    try:
+        warm_up()
+    finally:
+        timer.cancel()

@@ -1,0 +1,92 @@
+"""What a replay found, in words."""
+
+from collections import Counter
+from collections.abc import Iterable
+from datetime import datetime, timedelta
+
+from rich.console import Group
+from rich.text import Text
+
+from faultlens.diagnosis.alarm import Alarm
+from faultlens.model import Model
+from faultlens.results import Results
+from faultlens.telemetry.spool import Spool
+from faultlens_service.cli.terminal import counted
+
+_MOST_LISTED = 20
+_MOST_OUTLIERS_LISTED = 5
+
+
+class Summary:
+    def __init__(self, model: Model, spool: Spool) -> None:
+        self._model, self._spool = model, spool
+        self.samples = 0
+        self._filtered = 0
+        self._first = self._last = 0.0
+
+    def add(self, results: Results) -> None:
+        times = results["time"]
+        if len(times):
+            self._first = self._first if self._filtered else times[0]
+            self._last = times[-1]
+        self._filtered += len(times)
+        self.samples += len(times) + len(results.skipped)
+
+    def render(self, alarms: Iterable[Alarm]) -> Group:
+        span = f"from {self._when(self._first)} to {self._when(self._last)}"
+        lines = [Text(f"Filtered {counted(self._filtered, 'sample')}, {span}.")]
+        lines += [Text(note, "yellow") for note in self._notes()]
+        return Group(*lines, *self._alarm_lines(alarms))
+
+    def _notes(self) -> Iterable[str]:
+        model, spool = self._model, self._spool
+        if repeats := self.samples - self._filtered:
+            yield f"Skipped {counted(repeats, 'sample')} with the same time as an earlier one."
+        if spool.ignored:
+            yield f"Ignored columns: {_some(list(spool.ignored))}."
+        if empty := [
+            name for name, seen in zip(model.signals, spool.seen, strict=True) if not seen
+        ]:
+            yield f"No values for: {_some(empty)}."
+        if self._filtered > 10:
+            spacing = (self._last - self._first) / (self._filtered - 1)
+            if not 0.5 < spacing / model.sample_period < 10:
+                yield (
+                    f"The samples are {spacing:.3g} s apart on average, but the model's "
+                    f"sample_period is {model.sample_period:g} s. Check the unit of the times."
+                )
+
+    def _alarm_lines(self, alarms: Iterable[Alarm]) -> list[Text]:
+        kinds: Counter[str] = Counter()
+        listed, episodes = [], 0
+        for alarm in alarms:
+            kinds[alarm.kind] += 1
+            if alarm.kind != "outlier":
+                episodes += 1
+                listed += [alarm] * (episodes <= _MOST_LISTED)
+            elif kinds["outlier"] <= _MOST_OUTLIERS_LISTED:
+                listed.append(alarm)
+        if not kinds:
+            return [Text("No alarms.", "bold green")]
+        totals = ", ".join(counted(n, kind.replace("_", " ")) for kind, n in sorted(kinds.items()))
+        lines = [Text(f"Alarms: {totals}.", "bold")]
+        for alarm in sorted(listed, key=lambda alarm: alarm.start):
+            when, style = self._when(alarm.start), "yellow"
+            if alarm.kind != "outlier":
+                end = "the end" if alarm.cleared is None else self._when(alarm.cleared)
+                when, style = f"{when} to {end}", "red"
+            lines.append(Text.assemble("  ", (f"{when}: ", style), alarm.message))
+        if more := kinds.total() - len(listed):
+            lines.append(Text(f"  and {more:,} more. --alarms FILE writes them all.", "dim"))
+        return lines
+
+    def _when(self, seconds: float) -> str:
+        if not self._spool.dated:
+            return f"{seconds:.6f}".rstrip("0").rstrip(".") + " s"
+        moment = datetime(1970, 1, 1) + timedelta(seconds=min(seconds, 253_402_300_799))
+        return moment.isoformat(" ", "milliseconds").removesuffix(".000") + "Z"
+
+
+def _some(names: list[str]) -> str:
+    more = f" and {len(names) - 10} more" if len(names) > 10 else ""
+    return ", ".join(name if name.isprintable() else repr(name) for name in names[:10]) + more

@@ -1,0 +1,29 @@
+import json
+from pathlib import Path
+
+import yaml
+
+
+def test_a_working_model_is_reported_with_its_faults(cli, flight):
+    code, out, _ = cli("check", flight, "--json")
+    report = json.loads(out)
+    assert (code, report["ok"], report["problems"]) == (0, True, [])
+    code, text, _ = cli("check", flight)
+    assert code == 0
+    assert f"can be monitored, with {report['estimator']}" in text
+    for name in ("elevator_bias", "pitch_bias"):
+        fault = report["faults"][name]
+        row = next(line.split() for line in text.splitlines() if line.startswith(name))
+        assert row[1:] == [f"{fault[key]:.3g}" for key in ("lag", "sigma", "detectable_size")]
+
+
+def test_a_model_that_cannot_work_exits_with_2_and_keeps_its_names(cli, flight):
+    faults = [{"name": name, "sensor": "pitch_angle"} for name in ("[bold]a", "[/b] :smile:")]
+    Path("alike.json").write_text(
+        json.dumps(yaml.safe_load(flight.read_text()) | {"faults": faults})
+    )
+    code, out, _ = cli("check", "alike.json")
+    assert code == 2
+    assert all(text in out for text in ("cannot be monitored", "[bold]a", "[/b] :smile:"))
+    code, out, _ = cli("check", "alike.json", "--json")
+    assert (code, json.loads(out)["ok"]) == (2, False)
