@@ -1,1 +1,47 @@
-"""Fault detection and isolation for plants."""
+"""Fault detection and isolation for plants.
+
+monitor = faultlens.Monitor(faultlens.load_model("flight.yaml"))
+results = monitor.run("telemetry.csv")
+results["fault.pitch_bias"], results.alarms
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from faultlens.checking import CheckReport, check
+    from faultlens.diagnosis.alarm import Alarm
+    from faultlens.errors import CheckpointError, DataError, FaultlensError, ModelError
+    from faultlens.model import Model, load_model
+    from faultlens.monitor import Monitor
+    from faultlens.results import Results
+
+__all__ = [
+    "Alarm",
+    "CheckReport",
+    "CheckpointError",
+    "DataError",
+    "FaultlensError",
+    "Model",
+    "ModelError",
+    "Monitor",
+    "Results",
+    "check",
+    "load_model",
+]
+
+# Loaded on first use: a command that needs no filter should not wait for NumPy and Numba.
+_MODULES = ("errors", "model", "diagnosis.alarm", "results", "checking", "monitor")
+
+
+def __getattr__(name: str) -> Any:
+    if name in __all__:
+        for module in _MODULES:
+            if found := getattr(import_module(f"faultlens.{module}"), name, None):
+                globals()[name] = found
+                return found
+    raise AttributeError(f"module 'faultlens' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return __all__

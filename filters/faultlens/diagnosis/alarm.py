@@ -6,6 +6,7 @@ from typing import Any, Literal
 Kind = Literal[
     "outlier", "sensor_fault", "actuator_fault", "process_fault", "model_mismatch", "no_data"
 ]
+Failure = Literal["bias", "drift", "stuck", "noise", "gain"]
 
 
 @dataclass(frozen=True, slots=True)
@@ -25,6 +26,7 @@ class Alarm:
     size: float | None
     sigma: float | None
     message: str
+    failure: Failure | None = None
 
     def to_dict(self) -> dict[str, Any]:
         return asdict(self)

@@ -1,0 +1,156 @@
+"""What the filter allows for, once a fault that the model does not declare has been named.
+
+A bias, a drift or a lost gain becomes one or two more states, which are unknown from the onset.
+So the estimate stays right, the fault's size comes with its sigma, and the innovations are white
+again: a second fault, or the end of this one, shows as the first did.
+"""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from faultlens.arrays import Integers, Matrix
+from faultlens.diagnosis.alarm import Failure
+from faultlens.diagnosis.design import Design, signal_columns
+from faultlens.diagnosis.watch import Report
+from faultlens.estimators.system import Belief, System, make_belief, make_system
+from faultlens.model.matrices import square_root
+from faultlens.model.plant import Matrices
+from faultlens.model.structure import split_columns
+
+Role = Literal["level", "slope", "factor"]
+
+WHOLE_PLANT = -1
+_ROLES: dict[str, tuple[Role, ...]] = {
+    "bias": ("level",),
+    "drift": ("level", "slope"),
+    "gain": ("factor",),
+}
+# Per √sample. A slow wander lets the gains settle, and the size follow a fault that changes.
+_WANDER = {"level": 2e-3, "slope": 4e-6, "factor": 1e-5}
+
+
+@dataclass(frozen=True)
+class Allowance:
+    """`jump` is a jump of the whole state. Onsets are sample numbers."""
+
+    part: int
+    failure: Failure | Literal["jump"]
+    onset: int
+    found: int
+    size: float  # natural units: at the time of finding; for noise its sigma; for gain a ratio
+    width: float  # the sigma that the added states, or all of them, get at the onset
+    episode: int = -1
+
+
+class Layout:
+    """The filter for some allowances. A `released` declared fault is taken to be absent.
+
+    It then becomes one more input, held at zero, so that its signature can be tested.
+    """
+
+    def __init__(
+        self, design: Design, allowances: Iterable[Allowance], released: int | None = None
+    ) -> None:
+        self.design, self.allowances, self.released = design, tuple(allowances), released
+        self.added = sorted(
+            {(item.part, role) for item in self.allowances for role in _ROLES.get(item.failure, ())}
+        )
+        states, unknowns = design.plant.G.shape
+        self.states = states + len(self.added)
+        self._kept = [j for j in range(unknowns) if j != released]
+        # A name for each entry of a belief, by which one layout's is carried to another's.
+        self._entries: list[object] = [*range(states), *self.added, *map(str, self._kept)]
+        self.system = self._system()
+
+    def place(self, part: int, role: Role) -> int | None:
+        """Where an added state is in the filter's vector."""
+        if (part, role) not in self.added:
+            return None
+        return len(self.system.late) + self._entries.index((part, role))
+
+    def _system(self) -> System:
+        design, model = self.design, self.design.model
+        A, B, C, D, Q, R, G, J = design.plant
+        offsets = design.input_offsets
+        if self.released is not None:
+            B, D = np.column_stack([B, G[:, self.released]]), np.column_stack([D, J[:, self.released]])
+            offsets = np.append(offsets, 0.0)
+        rows = ((0, len(self.added)), (0, 0))
+        A, Q = np.pad(A, rows[0]), np.pad(Q, rows[0])
+        B, G, C = np.pad(B, rows), np.pad(G, rows), np.pad(C, rows[::-1])
+
+        into_state, into_output = signal_columns(design.plant)
+        multiplies = np.full(self.states, -1, dtype=np.int64)
+        per_sample = 1 / model.sample_period if model.continuous else 1.0
+        for i, (part, role) in enumerate(self.added, len(design.plant.A)):
+            A[i, i] = 0.0 if model.continuous else 1.0
+            Q[i, i] = _WANDER[role] ** 2 * per_sample
+            if role == "level":
+                A[: len(into_state), i], C[:, i] = into_state[:, part], into_output[:, part]
+            elif role == "slope":
+                A[self._entries.index((part, "level")), i] = per_sample
+            else:
+                multiplies[i] = part
+        return make_system(
+            Matrices(A, B, C, D, Q, self._noise(None), G[:, self._kept], J[:, self._kept]),
+            faults=len(model.faults) - (self.released is not None),
+            estimator=design.estimator,
+            continuous=model.continuous,
+            period=model.sample_period,
+            multiplies=multiplies,
+            input_offsets=offsets,
+        )
+
+    def _noise(self, count: int | None) -> Matrix:
+        """R at a sample number, or from now on."""
+        grown = np.zeros(self.design.outputs)
+        for item in self.allowances:
+            if item.failure == "noise" and (count is None or item.onset <= count):
+                grown[item.part - self.design.inputs] = item.size
+        return self.design.plant.R + np.diag(grown**2)
+
+    def noise_schedule(self, first: int, samples: int) -> tuple[Matrix, Integers]:
+        """The roots of R over some samples, and which one holds at each."""
+        onsets = {item.onset for item in self.allowances if item.failure == "noise"}
+        starts = sorted({first} | {onset for onset in onsets if onset > first})
+        roots = np.array([square_root(self._noise(start)) for start in starts])
+        return roots, np.searchsorted(starts, first + np.arange(samples), side="right") - 1
+
+    def kicks(self, first: int, samples: int) -> Matrix:
+        kicks = np.zeros((samples, self.states))
+        for item in self.allowances:
+            if item.onset < first:
+                continue
+            row = kicks[item.onset - first]
+            if item.failure == "jump":
+                row[: len(self.design.plant.A)] = item.width
+            elif item.failure in _ROLES:
+                # Whatever changes a drifting fault may change its rate too.
+                for role in (*_ROLES[item.failure], "slope"):
+                    if (item.part, role) in self.added:
+                        row[self._entries.index((item.part, role))] = item.width
+        return kicks
+
+    def carry(self, belief: Belief, source: "Layout") -> Belief:
+        """A copy of another layout's belief. A state that it lacks is known to be zero."""
+        if source._entries == self._entries:
+            return Belief(*(array.copy() for array in belief))
+        select = np.array([[new == old for old in source._entries] for new in self._entries], float)
+        unseen = split_columns(belief.unseen @ select.T)[0].T
+        return make_belief(self.system, select @ belief.mean, select @ belief.root, unseen)
+
+    def report(self) -> Report:
+        late, scales = list(self.system.late), self.design.scales
+        unknowns = [
+            late.index(j) if j in late else len(late) + self.states + j
+            for j in range(len(self._kept))
+        ]
+        places = [len(late) + i for i in range(len(scales.state))] + unknowns
+        return Report(
+            np.array(places, dtype=np.int64),
+            np.concatenate([scales.state, scales.unknown[self._kept]]),
+            np.array(unknowns[: self.system.faults], dtype=np.int64),
+        )

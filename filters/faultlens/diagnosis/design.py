@@ -1,0 +1,88 @@
+"""All that the diagnosis works out from a model, once."""
+
+from functools import cached_property
+
+import numpy as np
+
+from faultlens.arrays import Mask, Matrix
+from faultlens.diagnosis import thresholds
+from faultlens.diagnosis.alarm import Kind
+from faultlens.diagnosis.watch import WINDOW, Rules
+from faultlens.estimators.steady_state import steady_state
+from faultlens.model import Model
+from faultlens.model.plant import Matrices
+from faultlens.model.scaling import Scales
+
+_MISSING_SAMPLES = 100
+_DIRECTION_SAMPLES = 50
+
+
+def signal_columns(plant: Matrices) -> tuple[Matrix, Matrix]:
+    """How an error in each signal, inputs first, enters the state and the outputs."""
+    outputs, states = plant.C.shape
+    return np.hstack([plant.B, np.zeros((states, outputs))]), np.hstack([plant.D, np.eye(outputs)])
+
+
+class Design:
+    """A `part` is a signal's place in `Model.signals`: an actuator or a sensor."""
+
+    def __init__(self, model: Model, scales: Scales, estimator: str) -> None:
+        self.model, self.scales, self.estimator = model, scales, estimator
+        self.plant = scales.apply(model.matrices)
+        self.steady = steady_state(scales.apply(model.sampled))
+        self.inputs, self.outputs = len(model.inputs), len(model.outputs)
+        self.signal_scale = np.concatenate([scales.input, scales.output])
+        self.input_offsets = model.offsets[: self.inputs] / scales.input
+        self.threshold = thresholds.alarm_threshold(model)
+        self.run_threshold = thresholds.run_threshold(model)
+
+        # Var(sum of N estimates) = N γ0 + 2 Σ (N − j) γj, here over N γ0, for N = 1, 2, …
+        covariance = self.steady.autocovariance(WINDOW)[:, : len(model.faults)]
+        correlation = covariance / np.maximum(covariance[0], 1e-300)
+        sums = np.cumsum(2 * np.cumsum(correlation, axis=0) - 1, axis=0)
+        self.sum_variance = np.maximum(sums / np.arange(1, WINDOW + 1)[:, None], 1 / WINDOW)
+
+        settings = model.alarms
+        silence = settings.no_data_after
+        self.rules = Rules(
+            offsets=model.offsets,
+            per_unit=1 / self.signal_scale,
+            directions=self._directions(),
+            # Where successive errors cancel, one sample's noise would swamp a smaller figure.
+            long_run=np.maximum(np.sqrt(self.sum_variance[_DIRECTION_SAMPLES]), 0.7),
+            sensor_noise=np.sqrt(np.diag(self.plant.R)),
+            n_sigma=settings.n_sigma,
+            on_delay=settings.on_delay,
+            off_delay=settings.off_delay,
+            trigger=self.threshold - min(thresholds.TRIGGER_LEAD, self.threshold / 2),
+            recovered=thresholds.RECOVERED,
+            missing_limit=int(np.ceil(silence / model.sample_period)) if silence else _MISSING_SAMPLES,
+            learns_gaps=silence is None,
+        )
+
+    def _directions(self) -> Matrix:
+        columns = signal_columns(self.steady.plant)
+        return self.steady.signatures(*columns, _DIRECTION_SAMPLES).mean(axis=0).T.copy()
+
+    @cached_property
+    def mimicked(self) -> dict[str, Mask]:
+        """The parts whose bias, or drift, looks for ever like one jump of the state."""
+        plant = self.steady.plant
+        states = len(plant.A)
+        rest = np.block([[plant.A - np.eye(states), plant.G], [plant.C, plant.J]])
+
+        def solve(target: Matrix) -> tuple[Matrix, Mask]:
+            solution = np.linalg.lstsq(rest, target)[0]
+            return solution[:states], np.abs(rest @ solution - target).max(axis=0) < 1e-9
+
+        jump, bias = solve(np.vstack(signal_columns(plant)))
+        _, drift = solve(np.vstack([jump, np.zeros((self.outputs, jump.shape[1]))]))
+        return {"bias": bias, "drift": bias & drift}
+
+    def declared_on(self, part: int) -> int | None:
+        """The declared fault that adds to this part, if any."""
+        signal = self.model.signals[part]
+        return next((j for j, item in enumerate(self.model.faults) if item.signal == signal), None)
+
+    def kind_of(self, part: int) -> Kind:
+        return "actuator_fault" if part < self.inputs else "sensor_fault"

@@ -1,0 +1,83 @@
+"""The episodes that are on, and the alarm records that they give."""
+
+from dataclasses import dataclass, field
+
+from faultlens.diagnosis.alarm import Alarm, Failure, Kind
+from faultlens.diagnosis.messages import describe
+from faultlens.diagnosis.watch import NEVER
+from faultlens.telemetry.batch import MICROSECONDS
+
+
+@dataclass
+class Episode:
+    """Times are microseconds, and sizes in the user's units."""
+
+    kind: Kind
+    suspects: list[str]
+    start: int
+    raised: int
+    size: float | None = None
+    sigma: float | None = None
+    unit: str = ""
+    failure: Failure | None = None
+    ratio: float | None = None  # for a gain: the error, as a share of the input
+    remark: str = ""
+    number: int = -1
+    onset: int = 0  # sample numbers
+    review_at: int = NEVER
+    fault: int | None = None  # which declared fault it is, if one
+
+
+@dataclass
+class Ledger:
+    next_number: int = 1
+    active: dict[int, Episode] = field(default_factory=dict)
+    published: dict[int, Alarm] = field(default_factory=dict)  # of the active ones
+    changed: dict[int, Alarm] = field(default_factory=dict)  # since the run began
+
+    def open(self, episode: Episode) -> Episode:
+        episode.number, self.next_number = self.next_number, self.next_number + 1
+        self.active[episode.number] = episode
+        return episode
+
+    def close(self, episode: Episode, time: int) -> None:
+        del self.active[episode.number]
+        self.published.pop(episode.number, None)
+        self.changed[episode.number] = _record(episode, time)
+
+    def publish(self) -> None:
+        """Records the episodes that are new, or have changed enough to be worth telling."""
+        for number, episode in self.active.items():
+            if number not in self.published or _differs(episode, self.published[number]):
+                self.published[number] = self.changed[number] = _record(episode, None)
+
+    def take_changes(self) -> list[Alarm]:
+        changes, self.changed = self.changed, {}
+        return [changes[number] for number in sorted(changes)]
+
+
+def _differs(episode: Episode, told: Alarm) -> bool:
+    diagnosis = (episode.kind, episode.suspects, episode.failure, episode.start / MICROSECONDS)
+    if diagnosis != (told.kind, told.suspects, told.failure, told.start):
+        return True
+    if episode.size is None or told.size is None:
+        return episode.size != told.size
+    before, now = told.sigma or 0.0, episode.sigma or 0.0
+    moved = abs(episode.size - told.size) > max(2 * before, 0.05 * abs(told.size))
+    return moved or now < 0.8 * before
+
+
+def _record(episode: Episode, cleared: int | None) -> Alarm:
+    return Alarm(
+        number=episode.number,
+        kind=episode.kind,
+        source=episode.suspects[0] if len(episode.suspects) == 1 else None,
+        suspects=list(episode.suspects),
+        start=episode.start / MICROSECONDS,
+        raised=episode.raised / MICROSECONDS,
+        cleared=None if cleared is None else cleared / MICROSECONDS,
+        size=episode.size,
+        sigma=episode.sigma,
+        message=describe(episode, cleared),
+        failure=episode.failure,
+    )

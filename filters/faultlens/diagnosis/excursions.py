@@ -1,0 +1,154 @@
+"""Runs past n·σ that have not yet lasted for the on delay. One that ends is an outlier."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from faultlens.arrays import Vector
+from faultlens.diagnosis.episodes import Episode, Ledger
+from faultlens.diagnosis.thresholds import EQUALLY_LIKELY
+from faultlens.diagnosis.tracker import Tracker
+from faultlens.diagnosis.watch import WINDOW
+from faultlens.estimators.system import ABSURD
+
+
+@dataclass
+class Excursion:
+    """The rest is as at its peak. An output that was never dropped has no suspects."""
+
+    start: int  # sample number
+    time: int
+    suspects: list[str]
+    peak: float = 0.0
+    size: float = 0.0
+    sigma: float | None = None
+    over: bool = False
+
+
+class Excursions:
+    """By channel: the outputs, then the declared faults."""
+
+    def __init__(self, tracker: Tracker, ledger: Ledger) -> None:
+        self._tracker, self._ledger, self._design = tracker, ledger, tracker.design
+        self.open: dict[int, Excursion] = {}
+        self.absurd_inputs: list[list[int]] = []  # [part, sample number]
+
+    def follow(self, sample: Vector) -> None:
+        """sample: the last one, as it came."""
+        tracker, outputs = self._tracker, self._design.outputs
+        channels = tracker.watch.channels
+        for channel in np.flatnonzero(channels["run"]).tolist():
+            if not np.isnan(channels["statistic"][channel]):
+                excursion = self.open.setdefault(channel, Excursion(tracker.now, tracker.time, []))
+                excursion.over = False
+                if channel >= outputs or tracker.probes.dropped[channel]:
+                    self._note_peak(channel, excursion, sample)
+
+        ended = [channel for channel in self.open if channels["run"][channel] == 0]
+        for channel in ended:
+            if channel < outputs:
+                self.end(channel)
+            else:
+                self.open[channel].over = True
+        # One wild value can show in several faults' estimates. It is still one outlier.
+        faults = [channel for channel in self.open if channel >= outputs]
+        if faults and all(
+            self.open[channel].over or np.isnan(channels["statistic"][channel]) for channel in faults
+        ):
+            self._end_faults([channel for channel in faults if self.open[channel].over])
+        self._follow_inputs(sample)
+
+    def _note_peak(self, channel: int, excursion: Excursion, sample: Vector) -> None:
+        design, channels = self._design, self._tracker.watch.channels
+        statistics = channels["statistic"]
+        statistic, spread = float(statistics[channel]), float(channels["spread"][channel])
+        if abs(statistic) <= excursion.peak:
+            return
+        excursion.peak = abs(statistic)
+        if channel >= design.outputs:
+            fault = channel - design.outputs
+            excursion.suspects = [design.model.faults[fault].name]
+            excursion.sigma = spread * float(design.scales.unknown[fault])
+            excursion.size = statistic * excursion.sigma
+            return
+
+        part = design.inputs + channel
+        excursion.suspects = [design.model.outputs[channel]]
+        if self._tracker.work.outputs[channel] >= ABSURD:
+            excursion.size, excursion.sigma = float(sample[part]), None
+            return
+        excursion.sigma = spread * float(design.signal_scale[part])
+        excursion.size = statistic * excursion.sigma
+        squares = statistics[: design.outputs] ** 2
+        least = max(statistic**2 * (1 - 1e-8) - 2 * EQUALLY_LIKELY, design.rules.n_sigma**2)
+        rivals = np.flatnonzero((squares > least) & ~self._tracker.probes.dropped)
+        excursion.suspects += [design.model.outputs[i] for i in rivals]
+
+    def lasting(self, channel: int) -> bool:
+        """Whether the run has just reached the on delay, or a multiple of it."""
+        record = self._tracker.watch.channels[channel]
+        due = record["run"] > 0 and record["run"] % self._design.rules.on_delay == 0
+        return bool(due and not np.isnan(record["statistic"]))
+
+    def undecided(self) -> bool:
+        """Whether a run is on at this sample. It may yet be a mere outlier."""
+        channels = self._tracker.watch.channels
+        return any(
+            0 < channels["run"][channel] < self._design.rules.on_delay
+            and not np.isnan(channels["statistic"][channel])
+            for channel in self.open
+        )
+
+    def drop(self, channel: int) -> None:
+        """It has turned out to be part of a fault."""
+        self.open.pop(channel, None)
+        self._tracker.watch.channels["run"][channel] = 0
+
+    def end(self, channel: int) -> None:
+        excursion = self.open[channel]
+        self.drop(channel)
+        self._record(excursion, None)
+
+    def _end_faults(self, channels: list[int]) -> None:
+        if not channels:
+            return
+        tracker = self._tracker
+        channels.sort(key=lambda channel: -self.open[channel].peak)
+        parts = [self.open.pop(channel) for channel in channels]
+        merged, first = parts[0], min(parts, key=lambda part: part.start)
+        merged.suspects = [part.suspects[0] for part in parts]
+        merged.time = first.time
+        self._record(merged, channels[0] - self._design.outputs)
+        # The wild value was not dropped, and must not pass for evidence later. It may have come a
+        # sample before it showed.
+        if merged.peak > self._design.rules.n_sigma + 1:
+            tracker.history.dropped[np.arange(max(first.start - 1, 0), tracker.now) % WINDOW] = True
+
+    def _follow_inputs(self, sample: Vector) -> None:
+        """An absurd input is replaced by the last one. Only the first of a run is reported."""
+        design, tracker = self._design, self._tracker
+        limits = ABSURD * design.scales.input
+        absurd = np.abs(sample[: design.inputs] - design.model.offsets[: design.inputs]) >= limits
+        for part in np.flatnonzero(absurd).tolist():
+            if [part, tracker.now - 1] not in self.absurd_inputs:
+                name, size = design.model.inputs[part], float(sample[part])
+                self._record(Excursion(tracker.now, tracker.time, [name], size=size), None)
+        self.absurd_inputs = [[part, tracker.now] for part in np.flatnonzero(absurd).tolist()]
+
+    def _record(self, excursion: Excursion, fault: int | None) -> None:
+        model, ledger = self._design.model, self._ledger
+        named = [episode.suspects[:1] for episode in ledger.active.values() if episode.kind != "no_data"]
+        if not excursion.suspects or excursion.suspects[:1] in named:
+            return
+        unit = model.units.get(excursion.suspects[0], "") if fault is None else model.faults[fault].unit
+        outlier = Episode(
+            "outlier",
+            excursion.suspects,
+            start=excursion.time,
+            raised=excursion.time,
+            size=excursion.size,
+            sigma=excursion.sigma,
+            unit=unit,
+            fault=fault,
+        )
+        ledger.close(ledger.open(outlier), self._tracker.time)

@@ -1,0 +1,63 @@
+"""The n·σ test on what faults and disturbances cannot explain (Baarda's w-test).
+
+With Ω = parity' parity, the statistic along a direction g is g' Ω e / √(g' Ω g).
+"""
+
+import numpy as np
+
+from faultlens.arrays import Matrix, Vector
+from faultlens.compiled import hot_routine, routine
+from faultlens.diagnosis.watch import Probes, Rules, Watch
+from faultlens.estimators.algebra import (
+    above,
+    mul,
+    mul_t,
+    row_dot,
+    row_times,
+    transpose,
+)
+from faultlens.estimators.apply import Work
+from faultlens.estimators.system import Gains
+
+BLIND = 1e-6  # the share of a direction's sigma below which what is left of it is rounding
+
+
+@routine
+def aim(probes: Probes, directions: Matrix, gains: Gains) -> None:
+    outputs = len(gains.spread)
+    white = above(transpose(gains.parity), mul_t(directions, gains.parity))
+    gain = mul(white, gains.parity)
+    for i in range(len(gain)):
+        sight = np.sqrt(row_dot(white, i, white, i))
+        spread = gains.spread[i] if i < outputs else _length(directions, i - outputs, gains.spread)
+        seen = sight * spread > BLIND
+        probes.spread[i] = 1.0 / sight if seen else np.nan
+        for j in range(outputs):
+            probes.gain[i, j] = gain[i, j] / sight if seen else 0.0
+
+
+@hot_routine
+def _length(directions: Matrix, row: int, spread: Vector) -> float:
+    total = 0.0
+    for j in range(len(spread)):
+        total += abs(directions[row, j]) * spread[j]
+    return total
+
+
+@hot_routine
+def worst_output(rules: Rules, watch: Watch, probes: Probes, work: Work, first: bool) -> int:
+    """Tests the outputs that are left. Returns the one to drop next, or −1."""
+    for i in range(len(probes.values)):
+        probes.values[i] = row_times(probes.gain, i, work.innovation)
+    worst, largest = -1, rules.n_sigma
+    for i in range(len(work.measured)):
+        if not work.measured[i]:
+            continue
+        channel, value = watch.channels[i], probes.values[i]
+        probes.residual[i] = np.nan if np.isnan(probes.spread[i]) else value
+        if first or abs(value) > max(rules.n_sigma, abs(channel["statistic"])):
+            channel["statistic"], channel["spread"] = probes.residual[i], probes.spread[i]
+        # What outlasts on_delay is the plant's doing or has been allowed for, so it is let in.
+        if abs(value) > largest and channel["run"] < rules.on_delay:
+            worst, largest = i, abs(value) * (1 + 1e-9)  # A tie is not left to rounding.
+    return worst

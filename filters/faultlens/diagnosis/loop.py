@@ -1,0 +1,114 @@
+"""The compiled loop that every sample goes through."""
+
+import numpy as np
+
+from faultlens.arrays import Integers, Matrix, Vector
+from faultlens.compiled import hot_routine, kernel
+from faultlens.diagnosis.gate import aim, worst_output
+from faultlens.diagnosis.sensors import take_sample
+from faultlens.diagnosis.sequential import follow_faults, follow_outputs
+from faultlens.diagnosis.watch import (
+    STRIDE,
+    WINDOW,
+    History,
+    Probes,
+    Report,
+    Rules,
+    Snapshot,
+    Watch,
+)
+from faultlens.estimators.algebra import put
+from faultlens.estimators.apply import Work, correct, gains_hold, innovate, interval_of, replan
+from faultlens.estimators.system import Belief, Gains, System
+
+
+@hot_routine
+def save(target: Snapshot, count: int, held: Vector, belief: Belief) -> None:
+    target.count[0] = count
+    for i in range(len(held)):
+        target.held[i] = held[i]
+    for i in range(len(belief.mean)):
+        target.belief.mean[i] = belief.mean[i]
+    put(target.belief.root, 0, 0, belief.root)
+    put(target.belief.unseen, 0, 0, belief.unseen)
+
+
+@hot_routine
+def _remember(history: History, slot: int, work: Work, probes: Probes) -> None:
+    inputs = len(work.inputs)
+    for j in range(inputs):
+        history.values[slot, j] = work.inputs[j]
+    for i in range(len(work.outputs)):
+        history.values[slot, inputs + i] = work.outputs[i]
+        history.dropped[slot, i] = probes.dropped[i]
+
+
+@hot_routine
+def _write(table: Matrix, row: int, report: Report, gains: Gains, work: Work, probes: Probes) -> None:
+    for i in range(len(report.places)):
+        sigma = gains.sigma[report.places[i]] * report.units[i]
+        value = work.estimate[report.places[i]] * report.units[i]
+        table[row, 1 + 2 * i] = np.nan if np.isnan(sigma) else value
+        table[row, 2 + 2 * i] = sigma
+    first, rejected = 1 + 2 * len(report.places), 0
+    for i in range(len(probes.residual)):
+        table[row, first + i] = probes.residual[i]
+        rejected += probes.dropped[i]
+    table[row, -2] = rejected
+
+
+@kernel
+def filter_samples(
+    system: System,
+    belief: Belief,
+    gains: Gains,
+    work: Work,
+    rules: Rules,
+    report: Report,
+    probes: Probes,
+    watch: Watch,
+    history: History,
+    times: Integers,
+    values: Matrix,
+    table: Matrix,
+    first: int,
+) -> int:
+    """Filters from row `first` into `table`. Returns the row that needs a look, or −1 at the end."""
+    clock = watch.clock[0]
+    for row in range(first, len(times)):
+        count = clock["count"]
+        if count - history.newer.count[0] >= STRIDE:
+            save(history.older, history.newer.count[0], history.newer.held, history.newer.belief)
+            save(history.newer, count, work.held, belief)
+        interval = interval_of(system, times[row] - clock["time"]) if count > 0 else 0
+        history.times[count % WINDOW], history.intervals[count % WINDOW] = times[row], interval
+        clock["count"], clock["time"] = count + 1, times[row]
+        notable = take_sample(rules, watch, probes, work, values, row)
+
+        # Drop the worst output past n·σ, then test the rest again.
+        worst = -1
+        while True:
+            if not (gains_hold(gains, work, interval) and innovate(system, belief, gains, work)):
+                interval = replan(system, belief, gains, work, interval)
+                aim(probes, rules.directions, gains)
+            worst = worst_output(rules, watch, probes, work, worst < 0)
+            if worst < 0:
+                break
+            work.measured[worst], probes.dropped[worst] = False, True
+        correct(system, belief, gains, work)
+
+        _remember(history, count % WINDOW, work, probes)
+        _write(table, row, report, gains, work, probes)
+        table[row, 0], table[row, -1] = times[row] / 1e6, clock["active"]
+
+        output_run, output_sum = follow_outputs(rules, watch, probes)
+        fault_run, fault_sum, ended = follow_faults(rules, report, watch, gains, work)
+        if clock["lenient"]:
+            if output_sum > rules.trigger:
+                clock["troubled_at"] = count
+        else:
+            triggered = max(output_sum, fault_sum) > rules.trigger
+            notable |= output_run or fault_run or (triggered and count >= clock["hushed_until"])
+        if notable or ended or count >= clock["review_at"]:
+            return row
+    return -1

@@ -1,0 +1,79 @@
+"""One sentence about an episode, for an operator."""
+
+from datetime import UTC, datetime, timedelta
+from typing import TYPE_CHECKING
+
+from faultlens.telemetry.batch import MICROSECONDS
+
+if TYPE_CHECKING:
+    from faultlens.diagnosis.episodes import Episode
+
+_EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
+# Told by size, so that a sentence does not depend on how the times were written.
+_UNIX_SECONDS = (1e9, 1e11)
+
+
+def moment(time: int) -> str:
+    if _UNIX_SECONDS[0] <= time / MICROSECONDS < _UNIX_SECONDS[1]:
+        return f"{_EPOCH + timedelta(microseconds=time):%Y-%m-%d %H:%M:%S} UTC"
+    return f"t = {time / MICROSECONDS:.12g} s"
+
+
+def describe(episode: "Episode", cleared: int | None) -> str:
+    start = moment(episode.start)
+    if episode.kind == "outlier":
+        sentence = _outlier(episode, start)
+    else:
+        span = f"since {start}" if cleared is None else f"from {start} to {moment(cleared)}"
+        sentence = f"{_lasting(episode, cleared is None)} {span}"
+    if len(episode.suspects) > 1:
+        others = episode.suspects[1:]
+        named = " or ".join(others[:3]) + (f" or {len(others) - 3} more" if others[3:] else "")
+        sentence += f", though {named} would explain it about as well"
+    return f"{sentence}{episode.remark}."
+
+
+def _amount(episode: "Episode") -> str:
+    rounded = float(f"{abs(episode.size or 0):.3g}")
+    return f"{rounded:g} {episode.unit}".rstrip()
+
+
+def _signed(episode: "Episode") -> str:
+    return ("-" if (episode.size or 0) < 0 else "+") + _amount(episode)
+
+
+def _side(episode: "Episode") -> str:
+    return "low" if (episode.size or 0) < 0 else "high"
+
+
+def _outlier(episode: "Episode", start: str) -> str:
+    if episode.fault is not None:
+        return f"The estimate of {episode.suspects[0]} was briefly {_signed(episode)} at {start}"
+    return f"{episode.suspects[0]} was briefly {_amount(episode)} too {_side(episode)} at {start}"
+
+
+def _lasting(episode: "Episode", active: bool) -> str:
+    def tense(present: str, past: str) -> str:
+        return f"has {present}" if active else past
+
+    was = tense("been", "was")
+    if episode.kind == "model_mismatch":
+        return f"The plant {was} at odds with its model, with no one sensor or actuator to blame,"
+    name = episode.suspects[0]
+    if episode.kind == "no_data":
+        return f"{name} {tense('sent', 'sent')} no value"
+    if episode.failure == "stuck":
+        return f"{name} {was} stuck"
+    if episode.failure == "noise":
+        return f"{name} {was} erratic, scattering by {_amount(episode)},"
+    if episode.failure == "gain" and episode.ratio is not None:
+        share = f"{1 + episode.ratio:.0%}"
+        return f"{name} {tense('delivered', 'delivered')} {share} of what was asked"
+    if episode.failure == "drift":
+        return f"{name} {tense('drifted', 'drifted')}, as far as {_signed(episode)},"
+    if episode.fault is not None:
+        return f"{name} {was} present, at {_signed(episode)},"
+    if episode.kind == "actuator_fault":
+        side = "less" if (episode.size or 0) < 0 else "more"
+        return f"{name} {tense('delivered', 'delivered')} {_amount(episode)} {side} than asked"
+    return f"{name} {tense('read', 'read')} {_amount(episode)} {_side(episode)}"

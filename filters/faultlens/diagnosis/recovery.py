@@ -1,0 +1,197 @@
+"""Following a fault that the filter allows for: its size, and its end."""
+
+import numpy as np
+
+from faultlens.diagnosis.alarm import Failure
+from faultlens.diagnosis.allowances import WHOLE_PLANT, Allowance, Role
+from faultlens.diagnosis.episodes import Episode, Ledger
+from faultlens.diagnosis.findings import typical_size
+from faultlens.diagnosis.thresholds import RECOVERED
+from faultlens.diagnosis.tracker import Tracker
+from faultlens.diagnosis.trial import Trial
+from faultlens.diagnosis.watch import NOISE_FLOOR, STRIDE
+from faultlens.diagnosis.window import Window
+from faultlens.estimators.system import ABSURD
+
+_REVIEW_EVERY = 32  # samples, once the onset is well past
+_CALM = 24  # the least samples that must fit before a mismatch is over
+_INSIGNIFICANT = 3.5  # sigmas
+
+
+class Recovery:
+    def __init__(self, tracker: Tracker, ledger: Ledger) -> None:
+        self._tracker, self._ledger, self._design = tracker, ledger, tracker.design
+
+    def _own(self, episode: Episode) -> list[Allowance]:
+        return [item for item in self._tracker.layout.allowances if item.episode == episode.number]
+
+    def begin(self, episode: Episode, trial: Trial) -> None:
+        """After the episode's allowances have changed."""
+        tracker, inputs = self._tracker, self._design.inputs
+        for item in self._own(episode):
+            if item.failure == "stuck" and item.found == tracker.now:
+                tracker.watch.sensors["stuck"][item.part - inputs] = True
+                self._measure_stuck(episode, item.part, trial)
+        self._match_health()
+        self._schedule(episode)
+
+    def tend(self, episode: Episode) -> None:
+        """Withdraws the allowances that are no longer needed, and clears it with the last."""
+        tracker, window, own = self._tracker, Window(self._tracker), self._own(episode)
+        ended: list[Allowance] = []
+        for part in dict.fromkeys(item.part for item in own):
+            of_part = [item for item in own if item.part == part]
+            ended += self._ended(episode, of_part, window)
+        if ended:
+            tracker.allow(item for item in tracker.layout.allowances if item not in ended)
+            tracker.restart_window()
+            self._match_health()
+            left = [item for item in own if item not in ended]
+            if not left:
+                self._ledger.close(episode, tracker.time)
+                return
+            self._rename(episode, left)
+        self._schedule(episode)
+
+    def _ended(self, episode: Episode, own: list[Allowance], window: Window) -> list[Allowance]:
+        """own: one part's allowances. Brings the episode's size up to date as well."""
+        part, rules = own[0].part, self._design.rules
+        if part == WHOLE_PLANT:
+            return own if self._calm(episode, window) else []
+        leads = episode.suspects[:1] == [self._design.model.signals[part]]
+        sized = episode if leads else None
+        stuck = [item for item in own if item.failure == "stuck"]
+        noisy = [item for item in own if item.failure == "noise"]
+        shifted = [item for item in own if item not in stuck + noisy]
+
+        ended: list[Allowance] = []
+        waited = window.measured_since(max(item.onset for item in own), part)
+        if shifted and not self._still_shifted(sized, shifted, window):
+            ended += shifted if waited >= min(rules.off_delay, len(window)) else []
+        if noisy and not self._still_noisy(sized, noisy, window):
+            ended += noisy
+        if stuck and not self._still_stuck(sized, stuck[-1], window):
+            ended += stuck
+        return ended
+
+    def _calm(self, episode: Episode, window: Window) -> bool:
+        """The longer the trouble has lasted, the longer the calm must."""
+        clock = self._tracker.clock
+        troubled = int(clock["troubled_at"])
+        needed = max(_CALM, self._design.rules.off_delay, troubled - episode.onset)
+        if window.measured_since(troubled + 1, WHOLE_PLANT) < min(needed, STRIDE):
+            return False
+        if clock["lenient"]:
+            clock["lenient"] = False
+            self._tracker.watch.channels["run"] = 0
+        return True
+
+    def _estimate(self, part: int, role: Role) -> tuple[float, float]:
+        tracker = self._tracker
+        place = tracker.layout.place(part, role)
+        if place is None:
+            return 0.0, 0.0
+        row = place - len(tracker.layout.system.late)
+        return float(tracker.belief.mean[row]), float(np.linalg.norm(tracker.belief.root[row]))
+
+    def _still_shifted(self, episode: Episode | None, own: list[Allowance], window: Window) -> bool:
+        part = own[0].part
+        level, slope, factor = (self._estimate(part, role) for role in ("level", "slope", "factor"))
+
+        def remains(estimate: tuple[float, float], gain: bool) -> bool:
+            # Doubt is not recovery: it must be near zero, and far from what it was.
+            was = max((abs(a.size) for a in own if (a.failure == "gain") == gain), default=0.0)
+            return abs(estimate[0]) > min(_INSIGNIFICANT * estimate[1] + 0.05 * was, 0.4 * was)
+
+        drifting = abs(slope[0]) > _INSIGNIFICANT * slope[1]
+        if not (drifting or remains(level, gain=False) or remains(factor, gain=True)):
+            return False
+        if episode is not None:
+            failure: Failure = "gain" if remains(factor, gain=True) else "bias"
+            if episode.failure not in ("stuck", "noise"):
+                episode.failure = "drift" if drifting or episode.failure == "drift" else failure
+                self.set_size(episode, part, *(factor if episode.failure == "gain" else level), window)
+        return True
+
+    def _still_noisy(self, episode: Episode | None, own: list[Allowance], window: Window) -> bool:
+        """Compares the last values, filtered with the usual R, with both variances."""
+        part, allowances = own[0].part, self._tracker.layout.allowances
+        output = part - self._design.inputs
+        variance = max(NOISE_FLOOR, min(own[-1].size ** 2, 100.0))
+        per_value = (np.log(variance) - 1 + 1 / variance) / 2
+        needed = max(self._design.rules.off_delay, int(1.5 * RECOVERED / per_value))
+        rows = np.flatnonzero(~np.isnan(window.outputs[:, output]))
+        rows = rows[rows >= window.row(own[-1].onset)]
+        if len(rows) < min(needed, len(window) // 2) or len(rows) == 0:
+            return True
+        earlier = np.zeros_like(window.dropped)
+        earlier[: rows[-needed:][0], output] = True
+        usual = Trial(window, [item for item in allowances if item not in own], None, earlier)
+        squares = usual.statistics[rows[-needed:], output] ** 2
+        evidence = np.nansum(np.log(variance) - squares * (1 - 1 / variance)) / 2
+        if evidence > RECOVERED and not usual.left_out[rows[-needed:], output].any():
+            return False
+        if episode is not None and episode.failure != "stuck" and evidence < 0:
+            episode.failure = "noise"
+            errors = Trial(window, allowances).errors[rows, output]
+            self.set_size(episode, part, *typical_size(errors), window)
+        return True
+
+    def _still_stuck(self, episode: Episode | None, own: Allowance, window: Window) -> bool:
+        output = own.part - self._design.inputs
+        if self._tracker.watch.sensors["stuck"][output]:
+            if episode is not None and not np.isnan(window.outputs[-1, output]):
+                self._measure_stuck(episode, own.part, Trial(window, self._tracker.layout.allowances))
+            return True
+        values = window.outputs[window.row(own.onset) :, output]
+        moved = np.flatnonzero(~np.isnan(values) & (values != own.size))
+        fresh = np.count_nonzero(~np.isnan(values[moved[0] :])) if len(moved) else 0
+        return bool(fresh < min(self._design.rules.off_delay, STRIDE))
+
+    def _measure_stuck(self, episode: Episode, part: int, trial: Trial) -> None:
+        """How far the reading now is from the estimate."""
+        output, system = part - self._design.inputs, trial.layout.system
+        episode.failure, episode.size, episode.sigma = "stuck", None, None
+        error = trial.errors[-1, output]
+        if trial.window.outputs[-1, output] >= ABSURD:
+            episode.remark = ", at values too large to be real"
+        elif not np.isnan(error):
+            root = system.H[output] @ trial.belief.root[: len(system.A)]
+            self.set_size(episode, part, error, float(np.linalg.norm(root)), trial.window)
+
+    def set_size(
+        self, episode: Episode, part: int, size: float, sigma: float, window: Window
+    ) -> None:
+        """From natural units. A gain's size is its error at the input's usual level."""
+        scale = self._design.signal_scale[part]
+        episode.ratio = None
+        if episode.failure == "gain":
+            levels = window.levels()[window.row(episode.onset) :, part]
+            episode.ratio = float(size)
+            scale *= np.copysign(np.sqrt(np.mean(levels**2)), levels.mean())
+        episode.size, episode.sigma = float(size * scale), float(sigma * abs(scale))
+
+    def _rename(self, episode: Episode, left: list[Allowance]) -> None:
+        """The first suspect may have been cleared while another remains."""
+        model, part = self._design.model, left[0].part
+        if part == WHOLE_PLANT:
+            return
+        if all(model.signals[item.part] != episode.suspects[0] for item in left):
+            episode.suspects = [model.signals[part]]
+            episode.kind, episode.unit = self._design.kind_of(part), model.units.get(model.signals[part], "")
+        if all(item.failure != episode.failure for item in left) and left[-1].failure != "jump":
+            episode.failure = left[-1].failure
+
+    def _match_health(self) -> None:
+        """The model's health is judged by its own R, whatever noise is being allowed for."""
+        inflation = self._tracker.watch.sensors["inflation"]
+        inflation[:] = 1.0
+        for item in self._tracker.layout.allowances:
+            if item.failure == "noise":
+                inflation[item.part - self._design.inputs] = np.hypot(1.0, item.size)
+
+    def _schedule(self, episode: Episode) -> None:
+        now, off_delay = self._tracker.now, self._design.rules.off_delay
+        age = now + 1 - max(item.onset for item in self._own(episode))
+        wait = int(np.clip(age // 2, 1, _REVIEW_EVERY))
+        episode.review_at = now + (min(wait, off_delay - age) if age < off_delay else wait)

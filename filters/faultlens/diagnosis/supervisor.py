@@ -1,0 +1,141 @@
+"""Decides what to do each time that the compiled loop stops."""
+
+import numpy as np
+
+from faultlens.arrays import Integers, Matrix, Vector
+from faultlens.diagnosis.declared import DeclaredFaults
+from faultlens.diagnosis.design import Design
+from faultlens.diagnosis.episodes import Episode, Ledger
+from faultlens.diagnosis.excursions import Excursions
+from faultlens.diagnosis.explain import surely_stuck
+from faultlens.diagnosis.tracker import Tracker
+from faultlens.diagnosis.undeclared import UndeclaredFaults
+from faultlens.diagnosis.watch import NEVER
+from faultlens.estimators.system import ABSURD
+
+_LONGEST_HUSH = 32  # samples
+
+
+class Supervisor:
+    """Stops fall on samples that the data alone decide, so batch cuts change nothing."""
+
+    def __init__(self, design: Design, ledger: Ledger) -> None:
+        self.design, self.ledger = design, ledger
+        self.tracker = Tracker(design, design.rules)
+        self.excursions = Excursions(self.tracker, ledger)
+        self.hush = 0  # samples between examinations, while they find nothing
+        self._declared = DeclaredFaults(self.tracker, ledger)
+        self._undeclared = UndeclaredFaults(self.tracker, ledger)
+
+    def run(self, times: Integers, values: Matrix, table: Matrix) -> None:
+        row = -1
+        while (row := self.tracker.filter(times, values, table, row + 1)) >= 0:
+            self._attend(values[row])
+            table[row, -1] = len(self.ledger.active)
+
+    def _attend(self, sample: Vector) -> None:
+        tracker, ledger = self.tracker, self.ledger
+        if not tracker.clock["lenient"]:
+            self.excursions.follow(sample)
+        self._follow_silence()
+        self._follow_stuck()
+        if not tracker.clock["lenient"]:
+            self._follow_evidence()
+        if ledger.active:
+            self._review()
+            ledger.publish()
+        tracker.clock["active"] = len(ledger.active)
+        reviews = (episode.review_at for episode in ledger.active.values())
+        tracker.clock["review_at"] = min(reviews, default=NEVER)
+
+    def _review(self) -> None:
+        tracker, ledger = self.tracker, self.ledger
+        self._declared.clear_ended()
+        for episode in list(ledger.active.values()):
+            if episode.review_at > tracker.now or episode.number not in ledger.active:
+                continue
+            # A run that is on may be this fault's end, and an empty window shows nothing.
+            if self.excursions.undecided() or tracker.history.older.count[0] > tracker.now:
+                episode.review_at = tracker.now + 1
+            elif episode.fault is None:
+                self._undeclared.review(episode)
+            else:
+                self._declared.review(episode)
+
+    def _follow_evidence(self) -> None:
+        tracker, excursions, outputs = self.tracker, self.excursions, self.design.outputs
+        lasting = [channel for channel in excursions.open if excursions.lasting(channel)]
+        triggered = self._triggered()
+        if not (lasting or triggered):
+            return
+
+        # An undeclared fault leaks into the declared ones' estimates, so it is looked for first.
+        runs = {channel: run.start for channel, run in excursions.open.items() if channel < outputs}
+        forced = any(channel < outputs for channel in lasting)
+        found = bool(self.design.steady.parity.size) and self._undeclared.examine(runs if forced else {})
+        if found:
+            for channel in list(excursions.open):
+                excursions.drop(channel)
+            tracker.lower_sums(0.0)
+        else:
+            for channel in runs if forced else ():
+                excursions.end(channel)
+            for channel in sorted({*lasting, *triggered}):
+                run = excursions.open[channel] if channel in lasting and channel >= outputs else None
+                if channel >= outputs and self._declared.examine(channel - outputs, run):
+                    excursions.drop(channel)
+                    found = True
+            tracker.lower_sums(self.design.rules.trigger - 0.5)
+
+        # Data that keep triggering in vain must not be examined at every sample.
+        recently = tracker.now <= tracker.clock["hushed_until"] + _LONGEST_HUSH
+        self.hush = min(self.hush + 1 + self.hush // 4, _LONGEST_HUSH) if recently and not found else 0
+        tracker.clock["hushed_until"] = tracker.now + self.hush
+
+    def _triggered(self) -> list[int]:
+        """The channels whose cumulative sums call for a look; 0 stands for every output."""
+        watch, design = self.tracker.watch, self.design
+        if self.tracker.now < self.tracker.clock["hushed_until"] or self.excursions.undecided():
+            return []
+        channels, signals = watch.channels, design.inputs + design.outputs
+        large = np.maximum(np.maximum(channels["rise"], channels["fall"]), channels["noise"])
+        small = np.maximum(watch.small_rise, watch.small_fall)
+        faults = np.maximum(large[design.outputs :], small[signals:]) > design.rules.trigger
+        triggered = (design.outputs + np.flatnonzero(faults & ~watch.declared["active"])).tolist()
+        if max(large[: design.outputs].max(), small[:signals].max()) > design.rules.trigger:
+            triggered.append(0)
+        return list(triggered)
+
+    def _follow_stuck(self) -> None:
+        tracker, design = self.tracker, self.design
+        sensors = tracker.watch.sensors
+        for output in np.flatnonzero(sensors["repeats"] + 1 >= design.rules.on_delay).tolist():
+            if not surely_stuck(tracker, output):
+                continue
+            fault = design.declared_on(design.inputs + output)
+            if fault is None or tracker.work.outputs[output] >= ABSURD:
+                self._undeclared.name_stuck(output)
+                self.excursions.drop(output)
+            elif not tracker.watch.declared["active"][fault]:
+                self._declared.examine(fault, None, stuck=True)
+                self.excursions.drop(design.outputs + fault)
+        # One that has just moved again is due for a look after the off delay.
+        for item in tracker.layout.allowances:
+            if item.failure == "stuck" and not sensors["stuck"][item.part - design.inputs]:
+                episode = self.ledger.active[item.episode]
+                episode.review_at = min(episode.review_at, tracker.now + design.rules.off_delay - 1)
+
+    def _follow_silence(self) -> None:
+        tracker, ledger, names = self.tracker, self.ledger, self.design.model.outputs
+        sensors = tracker.watch.sensors
+        silent = np.flatnonzero(sensors["silent"]).tolist()
+        told = {names.index(e.suspects[0]): e for e in ledger.active.values() if e.kind == "no_data"}
+        for output, episode in told.items():
+            if output not in silent:
+                ledger.close(episode, tracker.time)
+        for output in silent:
+            if output not in told:
+                if output in self.excursions.open:
+                    self.excursions.end(output)
+                start = int(sensors["missing_since"][output])
+                ledger.open(Episode("no_data", [names[output]], start, raised=tracker.time))

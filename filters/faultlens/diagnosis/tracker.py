@@ -1,0 +1,96 @@
+"""The running filter: the arrays that the compiled loop works on."""
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from faultlens.arrays import Integers, Matrix
+from faultlens.diagnosis.allowances import Allowance, Layout
+from faultlens.diagnosis.design import Design
+from faultlens.diagnosis.loop import filter_samples
+from faultlens.diagnosis.watch import (
+    WINDOW,
+    Rules,
+    Snapshot,
+    empty_history,
+    empty_probes,
+    empty_watch,
+    snapshot,
+)
+from faultlens.estimators.apply import empty_work
+from faultlens.estimators.system import Belief, empty_gains, first_belief
+
+
+class Tracker:
+    def __init__(self, design: Design, rules: Rules) -> None:
+        self.design, self.rules = design, rules
+        model, scale = design.model, design.scales.state
+        layout = Layout(design, ())
+        P0 = None if model.P0 is None else model.P0 / scale / scale[:, None]
+        self.watch = empty_watch(design.inputs, design.outputs, len(model.faults))
+        self.clock = self.watch.clock[0]
+        self.probes = empty_probes(design.outputs, len(rules.directions))
+        self._use(layout, first_belief(layout.system, model.x0 / scale, P0))
+        self.history = empty_history(self.belief, design.inputs, design.outputs)
+
+    def _use(self, layout: Layout, belief: Belief) -> None:
+        self.layout, self.belief, self.report = layout, belief, layout.report()
+        self.gains, self.work = empty_gains(layout.system), empty_work(layout.system)
+
+    @property
+    def now(self) -> int:
+        """The number of the last sample."""
+        return int(self.clock["count"]) - 1
+
+    @property
+    def time(self) -> int:
+        return int(self.clock["time"])
+
+    def time_of(self, count: int) -> int:
+        """Of one of the last samples."""
+        return int(self.history.times[max(count, 0, self.now + 1 - WINDOW) % WINDOW])
+
+    def filter(self, times: Integers, values: Matrix, table: Matrix, first: int) -> int:
+        return filter_samples(
+            self.layout.system,
+            self.belief,
+            self.gains,
+            self.work,
+            self.rules,
+            self.report,
+            self.probes,
+            self.watch,
+            self.history,
+            times,
+            values,
+            table,
+            first,
+        )
+
+    def switch(self, layout: Layout, belief: Belief, newer: Snapshot | None = None) -> None:
+        """Go on from another belief, with the snapshots carried along."""
+        older, held = self.history.older, self.work.held
+        older = older._replace(belief=layout.carry(older.belief, self.layout))
+        if newer is None:
+            newer = self.history.newer
+            newer = newer._replace(belief=layout.carry(newer.belief, self.layout))
+        self.history = self.history._replace(older=older, newer=newer)
+        self._use(layout, belief)
+        self.work.held[:] = held
+
+    def allow(self, allowances: Iterable[Allowance]) -> None:
+        """Change the allowances from now on, leaving the past as it was filtered."""
+        layout = Layout(self.design, allowances)
+        self.switch(layout, layout.carry(self.belief, self.layout))
+
+    def restart_window(self) -> None:
+        """Put the samples so far beyond examination, so that an old fault is not found again."""
+        older, newer = (snapshot(self.now + 1, self.work.held, self.belief) for _ in range(2))
+        self.history = self.history._replace(older=older, newer=newer)
+        self.lower_sums(0.0)
+
+    def lower_sums(self, ceiling: float) -> None:
+        channels = self.watch.channels
+        large = (channels["rise"], channels["fall"], channels["noise"])
+        for sums in (*large, self.watch.small_rise, self.watch.small_fall):
+            np.minimum(sums, ceiling, out=sums)

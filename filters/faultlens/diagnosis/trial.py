@@ -1,0 +1,124 @@
+"""One way of accounting for the recent samples, and what it leaves unexplained."""
+
+from collections.abc import Iterable
+from functools import cached_property
+
+import numpy as np
+
+from faultlens.arrays import Mask, Matrix, Vector
+from faultlens.diagnosis.allowances import Allowance, Layout
+from faultlens.diagnosis.gate import BLIND
+from faultlens.diagnosis.rerun import empty_trace, rerun, scan
+from faultlens.diagnosis.watch import snapshot
+from faultlens.diagnosis.window import Window
+from faultlens.estimators.apply import empty_work
+from faultlens.estimators.system import empty_gains
+
+_ONSET_COST = 8.0  # −2 ln of the chance of a given part and onset, beside its rivals'
+
+
+class Trial:
+    """The window filtered again with some allowances. See `Layout` for `released`."""
+
+    def __init__(
+        self,
+        window: Window,
+        allowances: Iterable[Allowance],
+        released: int | None = None,
+        also_left_out: Mask | None = None,
+    ) -> None:
+        self.window, self.design = window, window.design
+        tracker, samples = window.tracker, len(window)
+        self.layout = layout = Layout(self.design, allowances, released)
+        self.allowances = layout.allowances
+        self.left_out = window.left_out(self.allowances)
+        unused = self.left_out if also_left_out is None else self.left_out | also_left_out
+        spare = int(released is not None)
+        self.inputs = np.pad(window.inputs, ((0, 0), (0, spare)))
+
+        older, newer = tracker.history.older, tracker.history.newer
+        self.belief = layout.carry(older.belief, tracker.layout)
+        gains, work = empty_gains(layout.system), empty_work(layout.system)
+        work.held[: self.design.inputs] = older.held
+        self.midway = snapshot(int(newer.count[0]), work.held, self.belief)
+        self.trace = empty_trace(gains, samples)
+        rerun(
+            layout.system._replace(R_root=layout.system.R_root.copy()),
+            self.belief,
+            gains,
+            work,
+            window.intervals,
+            np.hstack([self.inputs, np.where(unused, np.nan, window.outputs)]),
+            layout.kicks(window.first, samples),
+            *layout.noise_schedule(window.first, samples),
+            self.trace,
+            self.midway,
+            window.row(int(newer.count[0])),
+        )
+
+    def adopt(self, allowances: Iterable[Allowance]) -> None:
+        """Make this the running filter. `allowances` are this trial's, with their episodes."""
+        tracker = self.window.tracker
+        tracker.history.dropped[self.window.slots] = self.left_out
+        tracker.switch(Layout(self.design, allowances), self.belief, self.midway)
+
+    @cached_property
+    def squares(self) -> Vector:
+        """χ² of each sample."""
+        return np.asarray(np.sum(self.trace.white**2, axis=1))
+
+    @cached_property
+    def _parities(self) -> Matrix:
+        return self.trace.parity[: self.trace.copy[-1] + 1]
+
+    @cached_property
+    def spreads(self) -> Matrix:
+        """(samples, outputs): the error that gives a statistic of one; NaN where unchecked."""
+        sight = np.linalg.norm(self._parities, axis=1)
+        sight[sight <= BLIND * sight.max(axis=1, keepdims=True)] = np.nan
+        return np.asarray(1 / sight[self.trace.copy])
+
+    @cached_property
+    def statistics(self) -> Matrix:
+        """(samples, outputs): as in the n·σ test."""
+        scores = np.einsum("kij,ki->kj", self._parities[self.trace.copy], self.trace.white)
+        return np.asarray(scores * self.spreads)
+
+    @cached_property
+    def errors(self) -> Matrix:
+        """(samples, outputs): each value, dropped or not, less its estimate."""
+        system, estimates = self.layout.system, self.trace.estimates
+        states, unknowns = np.hsplit(estimates[:, len(system.late) :], [len(system.A)])
+        expected = states @ system.H.T + unknowns @ system.J.T + self.inputs @ system.D.T
+        return self.window.outputs - expected
+
+    @cached_property
+    def cost(self) -> float:
+        """−2 ln of the likelihood, with every added state integrated out. Lower is better."""
+        strengths = np.linalg.svd(self._parities, compute_uv=False)[self.trace.copy]
+        counted = np.arange(strengths.shape[1]) < self.trace.freedom[:, None]
+        volume = -2 * np.log(np.maximum(strengths[counted], 1e-300)).sum()
+        recent = sum(item.onset >= self.window.first for item in self.allowances)
+        return float(self.squares.sum() + volume + _ONSET_COST * recent)
+
+    def signatures(self) -> tuple[Matrix, Matrix, Vector]:
+        """(fit, energy) of a step, a ramp and a gain error, (3, onsets, signals); and the ages."""
+        window, design, released = self.window, self.design, self.layout.released
+        clock = (window.times - window.times[-1]) / self.layout.system.period
+        levels = np.zeros((len(window), self.inputs.shape[1] + design.outputs))
+        levels[:, : design.inputs] = window.levels()
+        if released is not None and design.model.faults[released].kind == "actuator_fault":
+            actuator = design.model.inputs.index(design.model.faults[released].signal)
+            levels[:, design.inputs] = levels[:, actuator]
+        system = self.layout.system
+        fit, energy = scan(self.trace, system.D, len(system.late), clock, levels)
+        fit, energy = fit[:, :-1], energy[:, :-1]
+
+        # A ramp that is 1 at its onset is clock + age, where age = 1 − clock at the onset.
+        age = (1 - clock)[:, None]
+        fit[1] += age * fit[0]
+        energy[1] += age * (2 * energy[3] + age * energy[0])
+        # A signature that the unknown inputs absorb leaves only rounding error.
+        sizes = np.broadcast_arrays(1.0, age, np.abs(levels).max(axis=0))
+        visible = energy[:3] > 1e-10 * np.square(sizes) * np.maximum(energy[0], 1)
+        return np.where(visible, fit, 0.0), np.where(visible, energy[:3], np.inf), age[:, 0]

@@ -1,0 +1,63 @@
+"""The recent samples, laid out for examination."""
+
+from collections.abc import Iterable, Mapping
+
+import numpy as np
+
+from faultlens.arrays import Mask, Matrix
+from faultlens.diagnosis.allowances import Allowance
+from faultlens.diagnosis.tracker import Tracker
+from faultlens.diagnosis.watch import WINDOW
+from faultlens.estimators.system import ABSURD
+
+
+class Window:
+    """doubted: for each output in a run past n·σ, the sample at which the run began.
+
+    Those values were dropped, but may be a fault's beginning, so they are looked at again.
+    """
+
+    def __init__(self, tracker: Tracker, doubted: Mapping[int, int] | None = None) -> None:
+        history, self.tracker, self.design = tracker.history, tracker, tracker.design
+        self.first = int(history.older.count[0])
+        self.slots = np.arange(self.first, tracker.now + 1) % WINDOW
+        self.times, self.intervals = history.times[self.slots], history.intervals[self.slots]
+        self.inputs, self.outputs = np.hsplit(history.values[self.slots], [self.design.inputs])
+        self.dropped = history.dropped[self.slots]
+        for output, start in (doubted or {}).items():
+            self.dropped[self.row(start) :, output] = False
+
+    def __len__(self) -> int:
+        return len(self.slots)
+
+    def row(self, count: int) -> int:
+        return max(0, count - self.first)
+
+    def left_out(self, allowances: Iterable[Allowance]) -> Mask:
+        """The outputs that the filter must not use."""
+        dropped = self.dropped.copy()
+        for item in allowances:
+            since, output = slice(self.row(item.onset), None), item.part - self.design.inputs
+            if item.failure == "stuck":
+                dropped[since, output] |= self.outputs[since, output] == item.size
+            elif item.failure == "noise":
+                dropped[since, output] = False
+        return dropped | (self.outputs >= ABSURD)
+
+    def repeated(self) -> Mask:
+        """The values that only repeat the one before, each output's last one aside."""
+        repeats = np.zeros(self.outputs.shape, dtype=np.bool_)
+        for output, column in enumerate(self.outputs.T):
+            rows = np.flatnonzero(~np.isnan(column))[:-1]
+            repeats[rows[1:], output] = column[rows[1:]] == column[rows[:-1]]
+        return repeats
+
+    def measured_since(self, count: int, part: int) -> int:
+        """How many samples bear on a part: its own values if it is a sensor, else any output's."""
+        present = ~np.isnan(self.outputs[self.row(count) :])
+        output = part - self.design.inputs
+        return int(present[:, output].sum() if output >= 0 else present.any(axis=1).sum())
+
+    def levels(self) -> Matrix:
+        """Each input as the actuator was told it, with its offset."""
+        return self.inputs + self.design.input_offsets

@@ -1,0 +1,262 @@
+"""Small dense matrices, for compiled code.
+
+Plain loops compile many times faster than NumPy's slices and broadcasts, and at these sizes run
+faster too. A basis is always a matrix of orthonormal rows.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from faultlens.arrays import Matrix, Vector
+from faultlens.compiled import hot_routine, routine
+from faultlens.model.scaling import RANK_TOLERANCE
+
+_BLAS_PAYS_FROM = 200  # multiplications
+
+
+@hot_routine
+def row_dot(a: Matrix, i: int, b: Matrix, j: int) -> float:
+    total = 0.0
+    for k in range(a.shape[1]):
+        total += a[i, k] * b[j, k]
+    return total
+
+
+@hot_routine
+def add_row(target: Matrix, i: int, factor: float, source: Matrix, j: int) -> None:
+    for k in range(target.shape[1]):
+        target[i, k] += factor * source[j, k]
+
+
+@hot_routine
+def row_times(matrix: Matrix, i: int, vector: Vector) -> float:
+    total = 0.0
+    for k in range(matrix.shape[1]):
+        total += matrix[i, k] * vector[k]
+    return total
+
+
+@hot_routine
+def put(target: Matrix, row: int, column: int, source: Matrix) -> None:
+    for i in range(source.shape[0]):
+        for j in range(source.shape[1]):
+            target[row + i, column + j] = source[i, j]
+
+
+@routine
+def zeros(rows: int, columns: int) -> Matrix:
+    return np.zeros((rows, columns))
+
+
+@routine
+def identity(size: int) -> Matrix:
+    result = zeros(size, size)
+    for i in range(size):
+        result[i, i] = 1.0
+    return result
+
+
+@routine
+def block(source: Matrix, row: int, rows: int, column: int, columns: int) -> Matrix:
+    result = zeros(rows, columns)
+    for i in range(rows):
+        for j in range(columns):
+            result[i, j] = source[row + i, column + j]
+    return result
+
+
+@routine
+def top(source: Matrix, rows: int) -> Matrix:
+    return block(source, 0, rows, 0, source.shape[1])
+
+
+@routine
+def beside(left: Matrix, right: Matrix) -> Matrix:
+    result = zeros(len(left), left.shape[1] + right.shape[1])
+    put(result, 0, 0, left)
+    put(result, 0, left.shape[1], right)
+    return result
+
+
+@routine
+def above(upper: Matrix, lower: Matrix) -> Matrix:
+    result = zeros(len(upper) + len(lower), upper.shape[1])
+    put(result, 0, 0, upper)
+    put(result, len(upper), 0, lower)
+    return result
+
+
+@routine
+def transpose(a: Matrix) -> Matrix:
+    result = zeros(a.shape[1], a.shape[0])
+    for i in range(a.shape[0]):
+        for j in range(a.shape[1]):
+            result[j, i] = a[i, j]
+    return result
+
+
+@routine
+def plus(a: Matrix, b: Matrix) -> Matrix:
+    result = top(a, len(a))
+    for i in range(len(a)):
+        add_row(result, i, 1.0, b, i)
+    return result
+
+
+@routine
+def minus(a: Matrix, b: Matrix) -> Matrix:
+    result = top(a, len(a))
+    for i in range(len(a)):
+        add_row(result, i, -1.0, b, i)
+    return result
+
+
+@routine
+def mul(a: Matrix, b: Matrix) -> Matrix:
+    """a b"""
+    if a.size * b.shape[1] >= _BLAS_PAYS_FROM:
+        product: Matrix = np.dot(a, b)
+        return product
+    result = zeros(len(a), b.shape[1])
+    for i in range(len(a)):
+        for k in range(len(b)):
+            add_row(result, i, a[i, k], b, k)
+    return result
+
+
+@routine
+def mul_t(a: Matrix, b: Matrix) -> Matrix:
+    """a b'"""
+    return mul(a, transpose(b))
+
+
+class Whitened(NamedTuple):
+    """rows = root · basis, and basis = inverse · rows.
+
+    A row that depends on those before it has zeros in `basis` and `inverse`.
+    """
+
+    root: Matrix  # lower triangular, with root root' = rows rows'
+    inverse: Matrix
+    basis: Matrix
+
+
+@routine
+def _cholesky(gram: Matrix, root: Matrix) -> bool:
+    """False where cancellation would cost more than five digits."""
+    for i in range(len(gram)):
+        if gram[i, i] == 0.0:
+            continue
+        for j in range(i):
+            if root[j, j] > 0.0:
+                root[i, j] = (gram[i, j] - row_dot(root, i, root, j)) / root[j, j]
+        pivot = gram[i, i] - row_dot(root, i, root, i)
+        if not pivot > 1e-5 * gram[i, i]:
+            return False
+        root[i, i] = np.sqrt(pivot)
+    return True
+
+
+@routine
+def _gram_schmidt(rows: Matrix) -> tuple[Matrix, Matrix]:
+    basis, root = top(rows, len(rows)), zeros(len(rows), len(rows))
+    for i in range(len(rows)):
+        before = row_dot(basis, i, basis, i)
+        for _ in range(2):  # The second pass removes the rounding error of the first.
+            for j in range(i):
+                share = row_dot(basis, i, basis, j)
+                root[i, j] += share
+                add_row(basis, i, -share, basis, j)
+        left = row_dot(basis, i, basis, i)
+        independent = not left <= 1e-30 * before
+        root[i, i] = np.sqrt(left) if independent else 0.0
+        for k in range(basis.shape[1]):
+            basis[i, k] = basis[i, k] / root[i, i] if independent else 0.0
+    return root, basis
+
+
+@routine
+def _invert_triangle(root: Matrix) -> Matrix:
+    inverse = zeros(len(root), len(root))
+    for i in range(len(root)):
+        if root[i, i] > 0.0:
+            for j in range(i):
+                add_row(inverse, i, -root[i, j] / root[i, i], inverse, j)
+            inverse[i, i] = 1.0 / root[i, i]
+    return inverse
+
+
+@routine
+def compress(rows: Matrix) -> Matrix:
+    """The lower triangular root of rows rows'."""
+    root = zeros(len(rows), len(rows))
+    return root if _cholesky(mul_t(rows, rows), root) else _gram_schmidt(rows)[0]
+
+
+@routine
+def whiten(rows: Matrix) -> Whitened:
+    """Cholesky where that is accurate, and QR where the product would lose too many digits."""
+    root = zeros(len(rows), len(rows))
+    if _cholesky(mul_t(rows, rows), root):
+        inverse = _invert_triangle(root)
+        return Whitened(root, inverse, mul(inverse, rows))
+    root, basis = _gram_schmidt(rows)
+    return Whitened(root, _invert_triangle(root), basis)
+
+
+@routine
+def least_squares(columns: Matrix) -> tuple[Matrix, Matrix]:
+    """((S'S)⁻¹ S', the projector onto the columns of S), for independent columns."""
+    factor = whiten(transpose(columns))
+    return mul(transpose(factor.inverse), factor.basis), mul(transpose(factor.basis), factor.basis)
+
+
+@routine
+def row_basis(rows: Matrix) -> Matrix:
+    """A basis of what the rows span. They are in natural units, so one tolerance serves.
+
+    Gram-Schmidt with pivoting, unlike an SVD, keeps a model's structural zeros exact.
+    """
+    rest = top(rows, len(rows))
+    basis = zeros(min(rows.shape[0], rows.shape[1]), rows.shape[1])
+    rank = 0
+    while rank < len(basis):
+        best, largest = -1, RANK_TOLERANCE**2
+        for i in range(len(rest)):
+            size = row_dot(rest, i, rest, i)
+            if size > largest:
+                best, largest = i, size
+        if best < 0:
+            break
+        for j in range(rank):
+            add_row(rest, best, -row_dot(rest, best, basis, j), basis, j)
+        add_row(basis, rank, 1.0 / np.sqrt(row_dot(rest, best, rest, best)), rest, best)
+        for i in range(len(rest)):
+            add_row(rest, i, -row_dot(rest, i, basis, rank), basis, rank)
+        rank += 1
+    return top(basis, rank)
+
+
+@routine
+def complement(basis: Matrix) -> Matrix:
+    """A basis of everything at right angles to `basis`."""
+    return row_basis(minus(identity(basis.shape[1]), mul(transpose(basis), basis)))
+
+
+@routine
+def covariance_root(covariance: Matrix) -> Matrix:
+    """S with S S' = covariance, by Cholesky with pivoting, since it may be singular."""
+    size = len(covariance)
+    rest, columns = top(covariance, size), zeros(size, size)
+    for rank in range(size):
+        best, largest = -1, 1e-15 * size
+        for i in range(size):
+            if not rest[i, i] <= largest * covariance[i, i] and covariance[i, i] != 0.0:
+                best, largest = i, rest[i, i] / covariance[i, i]
+        if best < 0:
+            break
+        add_row(columns, rank, 1.0 / np.sqrt(rest[best, best]), rest, best)
+        for i in range(size):
+            add_row(rest, i, -columns[rank, i], columns, rank)
+    return transpose(columns)

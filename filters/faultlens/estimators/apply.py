@@ -1,0 +1,105 @@
+"""Applying gains to one sample. Once the gains have settled, this is all that runs."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from faultlens.arrays import Mask, Vector
+from faultlens.compiled import hot_routine, routine
+from faultlens.estimators.algebra import put, row_dot, row_times
+from faultlens.estimators.step import forget, plan
+from faultlens.estimators.system import LOST, Belief, Gains, System
+
+
+class Work(NamedTuple):
+    """The sample in hand, in natural units."""
+
+    held: Vector  # the inputs since the last sample
+    inputs: Vector
+    outputs: Vector
+    measured: Mask
+    kick: Vector
+    innovation: Vector
+    estimate: Vector  # the filter's vector: predicted, then corrected
+
+
+def empty_work(system: System) -> Work:
+    (states, unknowns), (outputs, inputs) = system.G.shape, system.D.shape
+    return Work(
+        held=np.zeros(inputs),
+        inputs=np.zeros(inputs),
+        outputs=np.zeros(outputs),
+        measured=np.zeros(outputs, dtype=np.bool_),
+        kick=np.zeros(states),
+        innovation=np.zeros(outputs),
+        estimate=np.zeros(len(system.late) + states + unknowns),
+    )
+
+
+@hot_routine
+def interval_of(system: System, microseconds: int) -> int:
+    if system.continuous or microseconds == 0:
+        return microseconds
+    return max(1, int(np.rint(microseconds / system.period)))
+
+
+@hot_routine
+def gains_hold(gains: Gains, work: Work, interval: int) -> bool:
+    hold = gains.settled[0] and gains.interval[0] == interval
+    for i in range(len(work.measured)):
+        hold &= gains.measured[i] == work.measured[i]
+    return bool(hold)
+
+
+@hot_routine
+def innovate(system: System, belief: Belief, gains: Gains, work: Work) -> bool:
+    """False if the prediction has lost all meaning."""
+    bounded = True
+    for i in range(len(gains.T)):
+        value = row_times(gains.T, i, belief.mean) + row_times(gains.B, i, work.held)
+        work.estimate[i] = value
+        bounded &= abs(value) < LOST
+    for i in range(len(gains.H)):
+        expected = row_times(gains.H, i, work.estimate) + row_times(system.D, i, work.inputs)
+        work.innovation[i] = work.outputs[i] - expected if work.measured[i] else 0.0
+    return bounded
+
+
+@routine
+def replan(system: System, belief: Belief, gains: Gains, work: Work, interval: int) -> int:
+    """New gains and their innovation. Returns the interval used: zero after a fresh start.
+
+    An unstable plant overflows in a long gap. Then nothing is known, and the filter starts again.
+    """
+    for _ in range(2):
+        if plan(
+            system, belief, gains, interval, work.measured, work.held, work.inputs, work.kick
+        ) and innovate(system, belief, gains, work):
+            break
+        forget(system, belief)
+        interval = 0
+    return interval
+
+
+@hot_routine
+def correct(system: System, belief: Belief, gains: Gains, work: Work) -> None:
+    predicted, late = len(gains.T), len(system.late)
+    for i in range(len(gains.gain)):
+        before = work.estimate[i] if i < predicted else 0.0
+        work.estimate[i] = before + row_times(gains.gain, i, work.innovation)
+    for i in range(len(belief.mean)):
+        belief.mean[i] = work.estimate[late + i]
+    for i in range(len(work.held)):
+        work.held[i] = work.inputs[i]
+
+    # A settled step keeps the old covariance, so that a restart finds the very same gains.
+    if not gains.settled[0]:
+        put(belief.root, 0, 0, gains.root)
+        put(belief.unseen, 0, 0, gains.unseen)
+    # An undetermined direction carries no estimate; left alone, an unstable one would overflow.
+    for row in range(len(belief.unseen) if len(belief.mean) > len(system.A) else 0):
+        if row_dot(belief.unseen, row, belief.unseen, row) == 0.0:
+            break
+        share = row_times(belief.unseen, row, belief.mean)
+        for i in range(len(belief.mean)):
+            belief.mean[i] -= share * belief.unseen[row, i]

@@ -1,0 +1,12 @@
+"""The Kalman filter, for a plant with no unknown inputs."""
+
+from faultlens.compiled import routine
+from faultlens.estimators.algebra import mul, zeros
+from faultlens.estimators.law import Law, Step, innovation_root, state_stage
+
+
+@routine
+def kalman(step: Step) -> Law:
+    # K = P̄ H' C⁻¹
+    K, whitener = state_stage(step.P_root, innovation_root(step))
+    return Law(mul(K, whitener), zeros(0, len(whitener)), whitener)

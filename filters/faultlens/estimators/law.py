@@ -1,0 +1,76 @@
+"""What a gain law takes and gives.
+
+A law sees one step's matrices and no measured value, so it serves a time-varying plant as it is.
+The letters are those of Khémiri's thesis (2013):
+
+    x = A x⁻ + B u⁻ + G θ⁻ + w      y = H x + D u + J θ + v      θ = [faults; disturbances]
+
+Here x also holds the previous value of each fault that shows a step late. A law therefore gives
+the best estimate of such a fault, with every cross term, by estimating x.
+
+No law computes a covariance. Each follows from the gains, in `step.py`.
+"""
+
+from typing import NamedTuple
+
+from faultlens.arrays import Matrix
+from faultlens.compiled import routine
+from faultlens.estimators.algebra import (
+    beside,
+    block,
+    complement,
+    mul,
+    mul_t,
+    put,
+    row_basis,
+    top,
+    transpose,
+    whiten,
+    zeros,
+)
+
+
+class Step(NamedTuple):
+    """A missing output has zero rows in H, J and R_root."""
+
+    P_root: Matrix  # (states, states), a root of the prediction's covariance P̄
+    H: Matrix  # (outputs, states)
+    R_root: Matrix  # (outputs, outputs)
+    G: Matrix  # (states, unknowns), of the step that led here
+    J: Matrix  # (outputs, unknowns)
+    faults: int  # how many of the unknowns are faults
+
+
+class Law(NamedTuple):
+    """Gains on the innovation e = y − H x̄ − D u."""
+
+    L: Matrix  # (states, outputs): x̂ = x̄ + L e
+    M: Matrix  # (unknowns, outputs): M e is the part of θ that this sample shows
+    parity: Matrix  # (outputs, outputs): the part of e that no θ explains, whitened
+
+
+@routine
+def innovation_root(step: Step) -> Matrix:
+    """A root of C = H P̄ H' + R."""
+    return beside(mul(step.H, step.P_root), step.R_root)
+
+
+@routine
+def state_stage(P_root: Matrix, C_root: Matrix) -> tuple[Matrix, Matrix]:
+    """(K C^½, C^-½): the Kalman gain on the whitened innovation, and the whitener."""
+    white = whiten(C_root)
+    return mul_t(P_root, block(white.basis, 0, len(C_root), 0, len(P_root))), white.inverse
+
+
+@routine
+def split(J: Matrix, first: int, count: int) -> tuple[Matrix, Matrix]:
+    """(V1, V2): of `count` unknowns from `first`, the mixes that show at once, and the rest.
+
+    Each is (unknowns, mixes), and zero in the rows of the other unknowns.
+    """
+    direct = row_basis(block(J, 0, len(J), first, count))
+    V = zeros(count, J.shape[1])
+    put(V, 0, first, direct)
+    put(V, len(direct), first, complement(direct))
+    delayed = block(V, len(direct), count - len(direct), 0, J.shape[1])
+    return transpose(top(V, len(direct))), transpose(delayed)

@@ -1,0 +1,184 @@
+"""One step of the covariance: from a belief and the outputs at hand, to gains."""
+
+import numpy as np
+
+from faultlens.arrays import Mask, Matrix, Vector
+from faultlens.compiled import routine
+from faultlens.estimators.algebra import (
+    above,
+    beside,
+    block,
+    minus,
+    mul,
+    mul_t,
+    put,
+    row_basis,
+    row_dot,
+    top,
+    transpose,
+    zeros,
+)
+from faultlens.estimators.arthskf import arthskf
+from faultlens.estimators.diffuse import diffuse
+from faultlens.estimators.kalman import kalman
+from faultlens.estimators.law import Law, Step, innovation_root
+from faultlens.estimators.orfsf import orfsf
+from faultlens.estimators.predict import Prediction, predict
+from faultlens.estimators.system import KALMAN, LOST, ORFSF, WIDE, Belief, Gains, System
+from faultlens.model.scaling import RANK_TOLERANCE
+
+_SETTLED = 1e-11  # the relative change of the covariance in one step
+
+
+@routine
+def _filled_rows(padded: Matrix) -> Matrix:
+    count = 0
+    while count < len(padded) and row_dot(padded, count, padded, count) > 0.0:
+        count += 1
+    return top(padded, count)
+
+
+@routine
+def _measured_rows(matrix: Matrix, measured: Mask) -> Matrix:
+    rows = top(matrix, len(matrix))
+    for i in range(len(rows)):
+        if not measured[i]:
+            for j in range(rows.shape[1]):
+                rows[i, j] = 0.0
+    return rows
+
+
+@routine
+def _output_matrix(system: System, inputs: Vector) -> Matrix:
+    late = len(system.late)
+    H = beside(zeros(len(system.H), late), system.H)
+    for i in range(len(system.A)):
+        j = system.multiplies[i]
+        if j >= 0:
+            for row in range(len(H)):
+                H[row, late + i] += system.D[row, j] * (inputs[j] + system.input_offsets[j])
+    return H
+
+
+@routine
+def _choose_law(
+    system: System, step: Step, prior: Prediction, unseen: Matrix, regular: bool, present: int
+) -> tuple[Law, Matrix, int]:
+    """The gains, rows that span what stays undetermined, and how many outputs are redundant."""
+    late, outputs = len(system.late), len(step.H)
+    if system.law == KALMAN:
+        return kalman(step), zeros(0, len(prior.root)), present
+    S = beside(mul_t(step.H, prior.unseen), step.J)
+    seen = row_basis(S)
+    if regular and present == outputs and len(seen) == step.J.shape[1]:
+        law = orfsf(step) if system.law == ORFSF else arthskf(step)
+        undetermined = beside(zeros(len(unseen), late), unseen)
+    else:
+        law, undetermined = diffuse(step, prior.unseen, S, seen)
+    if len(seen) == present:  # Nothing is left to check: make that exact.
+        put(law.parity, 0, 0, zeros(outputs, outputs))
+    return law, undetermined, present - len(seen)
+
+
+@routine
+def _unchanged(old: Matrix, new: Matrix) -> bool:
+    """Whether two roots give the same covariance."""
+    floor = 1e-12  # A variance that decays for ever must not keep the gains from settling.
+    for i in range(len(old)):
+        variance = row_dot(new, i, new, i)
+        if not abs(variance - row_dot(old, i, old, i)) <= _SETTLED * (variance + floor):
+            return False
+    before, after = mul_t(old, old), mul_t(new, new)
+    for i in range(len(old)):
+        for j in range(i):
+            scale = np.sqrt((after[i, i] + floor) * (after[j, j] + floor))
+            if abs(after[i, j] - before[i, j]) > _SETTLED * scale:
+                return False
+    return True
+
+
+@routine
+def plan(
+    system: System,
+    belief: Belief,
+    gains: Gains,
+    interval: int,
+    measured: Mask,
+    held: Vector,
+    inputs: Vector,
+    kick: Vector,
+) -> bool:
+    """Fills `gains` for the next sample. False if the prediction has lost all meaning."""
+    (states, unknowns), late = system.G.shape, len(system.late)
+    unseen = _filled_rows(belief.unseen)
+    prior = predict(system, belief, unseen, interval, held, kick)
+    steady = True
+    for i in range(states):
+        if not row_dot(prior.root, late + i, prior.root, late + i) < LOST**2:
+            return False
+        steady = steady and system.multiplies[i] < 0 and kick[i] == 0.0
+
+    present = 0
+    for i in range(len(measured)):
+        gains.measured[i] = measured[i]
+        present += measured[i]
+    H = _output_matrix(system, inputs)
+    step = Step(
+        prior.root,
+        _measured_rows(H, measured),
+        _measured_rows(system.R_root, measured),
+        block(prior.T, 0, late + states, states, unknowns),
+        _measured_rows(system.J, measured),
+        system.faults,
+    )
+    one_step = interval == 1 or (system.continuous and interval > 0)
+    regular = one_step and len(unseen) == system.delayed
+    law, undetermined, freedom = _choose_law(system, step, prior, unseen, regular, present)
+
+    # Joseph's form, in roots: the true covariance of these gains, whatever rounding did to them.
+    gain, C_root = above(law.L, law.M), innovation_root(step)
+    error = zeros(len(gain), C_root.shape[1])
+    put(error, 0, 0, prior.root)
+    error = minus(error, mul(gain, C_root))
+    doubt = transpose(undetermined)
+    for i in range(len(gain)):
+        known = row_dot(doubt, i, doubt, i) < RANK_TOLERANCE**2
+        gains.sigma[i] = np.sqrt(row_dot(error, i, error, i)) if known else np.nan
+    for i in range(len(C_root)):
+        gains.spread[i] = np.sqrt(row_dot(C_root, i, C_root, i))
+
+    # Error in an undetermined direction means nothing, and would grow without end if kept.
+    carried = states + unknowns
+    basis = row_basis(block(undetermined, 0, len(undetermined), late, carried))
+    root = block(error, late, carried, 0, error.shape[1])
+    if len(basis) > 0:
+        root = minus(root, mul(transpose(basis), mul(basis, root)))
+    put(gains.root, 0, 0, root)
+    put(gains.unseen, 0, 0, above(basis, zeros(carried - len(basis), carried)))
+    put(gains.T, 0, 0, prior.T)
+    put(gains.B, 0, 0, prior.B)
+    put(gains.H, 0, 0, H)
+    put(gains.gain, 0, 0, gain)
+    put(gains.parity, 0, 0, law.parity)
+    gains.interval[0], gains.freedom[0] = interval, freedom
+    gains.settled[0] = (
+        steady
+        and len(basis) == len(unseen)
+        and _unchanged(belief.root, root)
+        and len(row_basis(minus(basis, mul(mul_t(basis, unseen), unseen)))) == 0
+    )
+    return True
+
+
+@routine
+def forget(system: System, belief: Belief) -> None:
+    """Start again from a very wide prior, over an interval of zero."""
+    states, size = len(system.A), len(belief.mean)
+    put(belief.root, 0, 0, zeros(size, belief.root.shape[1]))
+    put(belief.unseen, 0, 0, zeros(size, size))
+    for i in range(size):
+        belief.mean[i] = 0.0
+        if i < states:
+            belief.root[i, i] = WIDE
+        else:
+            belief.unseen[i - states, i] = 1.0

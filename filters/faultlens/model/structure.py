@@ -1,0 +1,19 @@
+"""Ranks and subspaces of matrices in natural units."""
+
+import numpy as np
+
+from faultlens.arrays import Mask, Matrix
+from faultlens.model.scaling import RANK_TOLERANCE
+
+
+def split_columns(matrix: Matrix, tolerance: float = RANK_TOLERANCE) -> tuple[Matrix, Matrix]:
+    """Orthonormal columns: the directions that `matrix` shows, and its null space."""
+    _, strengths, directions = np.linalg.svd(matrix)
+    rank = np.count_nonzero(strengths > tolerance)
+    return directions[:rank].T, directions[rank:].T
+
+
+def lags(J: Matrix) -> tuple[Mask, int]:
+    """Which unknown inputs one sample's outputs cannot determine, and the rank of J."""
+    direct, delayed = split_columns(J)
+    return np.linalg.norm(delayed, axis=1) > RANK_TOLERANCE, direct.shape[1]
