@@ -69,6 +69,11 @@ def test_dates_stay_dates_and_the_summary_says_what_was_not_used(cli, flight):
         assert note in err
 
 
+def test_the_summary_warns_of_a_fault_that_could_not_be_watched(cli, flight, telemetry):
+    telemetry.drop(columns="pitch_angle").to_csv("data.csv", index=False)
+    assert "cannot tell pitch_bias at 100% of the samples" in cli("replay", flight, "data.csv").out
+
+
 def test_a_bad_last_row_leaves_earlier_outputs_as_they_were(cli, flight, telemetry):
     Path("data.csv").write_text(telemetry.to_csv(index=False) + "40,0,0,inf,0\n")
     Path("out.csv").write_text("earlier")
@@ -83,7 +88,7 @@ def test_the_plot_shows_names_as_written_and_survives_an_absurd_value(cli, fligh
     document = yaml.safe_load(flight.read_text())
     document["faults"][1]["name"] = name = r"$\bad{$ [/b]"
     Path("model.json").write_text(json.dumps(document))
-    telemetry.loc[50, "normal_velocity"] = 1e300
+    telemetry.loc[390, "normal_velocity"] = 1e300
     telemetry.to_csv("data.csv", index=False)
     code, out, _ = cli("replay", "model.json", "data.csv", "--plot", "plot.svg")
     picture = Path("plot.svg").read_text()

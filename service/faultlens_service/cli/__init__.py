@@ -7,11 +7,7 @@ from typing import Annotated
 import typer
 
 from faultlens.errors import FaultlensError
-from faultlens_service.cli.check import check
-from faultlens_service.cli.demo import demo
-from faultlens_service.cli.replay import replay
-from faultlens_service.cli.serve import serve
-from faultlens_service.cli.simulate import simulate
+from faultlens_service.cli import check, demo, replay, serve, simulate
 
 # With no markup mode, help comes at once and users' text is never read as markup.
 app = typer.Typer(
@@ -21,7 +17,7 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for command in (demo, serve, replay, check, simulate):
+for command in (demo.demo, serve.serve, replay.replay, check.check, simulate.simulate):
     app.command()(command)
 
 

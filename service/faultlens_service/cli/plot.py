@@ -21,7 +21,8 @@ from faultlens.diagnosis.alarm import Alarm
 from faultlens.model import Model
 from faultlens_service.cli.envelope import Envelope
 
-_MOST_PANELS = 5  # of each sort
+_MOST_PANELS = 5  # of faults, and of residuals
+_MOST_READINGS = 2
 _MOST_LANES = 8
 _BAND_SIGMAS = 2
 _HUGE = 1e100  # Matplotlib's arithmetic on the limits overflows beyond this
@@ -75,26 +76,30 @@ def draw(
     marks = _marks(alarms, scale, first[0], last[-1])
     lanes = [lane for lane, _ in _by_weight(marks).most_common(_MOST_LANES)]
     faults = _most_alarmed([fault.name for fault in model.faults], marks)
-    checked = [name for name in model.outputs if np.isfinite(envelope[f"residual.{name}"][0]).any()]
-    outputs = _most_alarmed(checked, marks)
-    units = {fault.name: fault.unit for fault in model.faults}
-    heights = [0.25 + 0.24 * max(len(lanes), 1), *[1.5] * len(faults), *[1.1] * len(outputs)]
-    left_out = len(model.faults) + len(checked) - len(faults) - len(outputs)
+    # An output that nothing checks still has a residual or two, while the prior has its say.
+    counts = {name: np.isfinite(envelope[f"residual.{name}"][0]).sum() for name in model.outputs}
+    checked = [name for name in counts if counts[name] > min(len(model.states), len(time) // 10)]
+    residuals = _most_alarmed(checked, marks)
+    readings = [name for name in lanes if name in model.outputs][:_MOST_READINGS]
+    panels = [
+        *((_draw_reading, name, 1.3) for name in readings),
+        *((_draw_fault, name, 1.7) for name in faults),
+        *((_draw_residual, name, 1.2) for name in residuals),
+    ]
+    heights = [0.25 + 0.24 * max(len(lanes), 1), *(height for _, _, height in panels)]
+    left_out = len(model.faults) + len(checked) - len(faults) - len(residuals)
 
     with matplotlib.rc_context(_STYLE), warnings.catch_warnings():  # type: ignore[arg-type]
         warnings.filterwarnings("ignore", "Glyph .* missing")
-        figure = Figure((11, sum(heights) + 1.5), layout="constrained")
-        axes = list(
-            figure.subplots(len(heights), sharex=True, squeeze=False, height_ratios=heights).flat
-        )
+        figure = Figure((11, sum(heights) + 1.5))
+        figure.set_layout_engine("constrained", w_pad=0.12, h_pad=0.06)
+        grid = figure.subplots(len(heights), sharex=True, squeeze=False, height_ratios=heights)
+        axes = list(grid.flat)
         note = f"  ({left_out} quieter panels left out)" if left_out else ""
-        figure.suptitle(title + note, x=0.008, ha="left", size=13, weight="bold")
-        _draw_lanes(axes[0], lanes, marks)
-        for panel, name in zip(axes[1:], faults, strict=False):
-            _draw_fault(panel, time, envelope, name, units[name])
-            _shade(panel, [mark for mark in marks if _concerns(mark, name)])
-        for panel, name in zip(axes[1 + len(faults) :], outputs, strict=True):
-            _draw_residual(panel, time, envelope, name, model.alarms.n_sigma)
+        figure.suptitle(title + note, x=0.011, ha="left", size=13, weight="bold")
+        _draw_lanes(axes[0], lanes, marks, last[-1] - first[0])
+        for panel, (draw_panel, name, _) in zip(axes[1:], panels, strict=True):
+            draw_panel(panel, time, envelope, name, model)
             _shade(panel, [mark for mark in marks if _concerns(mark, name)])
         if last[-1] > first[0]:
             margin = (last[-1] - first[0]) * 0.005
@@ -138,7 +143,7 @@ def _concerns(mark: _Mark, name: str) -> bool:
     return mark.alarm.kind != "outlier" and name in ([source] if source else mark.alarm.suspects)
 
 
-def _draw_lanes(panel: Axes, lanes: list[str], marks: list[_Mark]) -> None:
+def _draw_lanes(panel: Axes, lanes: list[str], marks: list[_Mark], duration: float) -> None:
     panel.set_title("Alarms")
     panel.set_yticks(range(len(lanes)), [_short(lane) for lane in lanes])
     panel.set_ylim(max(len(lanes), 1) - 0.4, -0.6)
@@ -153,29 +158,53 @@ def _draw_lanes(panel: Axes, lanes: list[str], marks: list[_Mark]) -> None:
         panel.axhline(row, color="#e5e7eb", linewidth=0.8, zorder=0)
         spans = [(mark.start, mark.end - mark.start) for mark in episodes]
         panel.broken_barh(spans, (row - 0.32, 0.64), color=[mark.colour for mark in episodes])
+        for mark in episodes:
+            if mark.alarm.size is not None and mark.end - mark.start > 0.06 * duration:
+                middle, size = (mark.start + mark.end) / 2, f"{mark.alarm.size:+.3g}"
+                panel.text(
+                    middle, row, size, ha="center", va="center_baseline", c="w", weight="bold"
+                )
         panel.plot(outliers, [row] * len(outliers), "D", color=_OUTLIER, markersize=4)
 
 
-def _draw_fault(panel: Axes, time: Vector, envelope: Envelope, name: str, unit: str | None) -> None:
+def _draw_reading(panel: Axes, time: Vector, envelope: Envelope, name: str, model: Model) -> None:
+    unit = model.units.get(name)
+    panel.set_title(f"Measured {name}" + (f" ({unit})" if unit else ""))
+    low, high = (bound.clip(-_HUGE, _HUGE) for bound in envelope[f"sample.{name}"])
+    if np.isfinite(low).any():
+        # A wild reading is cut short, so that it does not flatten the others.
+        bottom, top = np.nanquantile(low, 0.02), np.nanquantile(high, 0.98)
+        reach = 10 * (top - bottom) or np.inf
+        low, high = (bound.clip(bottom - reach, top + reach) for bound in (low, high))
+    _trace(panel, time, low, high, _OUTLIER, envelope.thinned)
+
+
+def _draw_fault(panel: Axes, time: Vector, envelope: Envelope, name: str, model: Model) -> None:
+    unit = next(fault.unit for fault in model.faults if fault.name == name)
     panel.set_title(f"Fault {name}" + (f" ({unit})" if unit else ""))
     low, high = (bound.clip(-_HUGE, _HUGE) for bound in envelope[f"fault.{name}"])
     band = _BAND_SIGMAS * envelope[f"fault.{name}.sigma"][1].clip(0, _HUGE)
     panel.axhline(0, color="#9ca3af", linewidth=0.8)
     panel.fill_between(time, low - band, high + band, color=_BLUE, alpha=0.2, linewidth=0)
     _trace(panel, time, low, high, _BLUE, envelope.thinned)
+    limit = band * (model.alarms.n_sigma / _BAND_SIGMAS)
+    panel.plot(time, limit, time, -limit, color=_LIMIT, linewidth=0.8, linestyle="--")
     known = np.isfinite(low + band)
     if known.any():
         # The first estimates can be very uncertain, and should not flatten all that follow.
-        usual = np.median(band[known])
-        trusted = known & (band <= 10 * usual)
-        bottom, top = min(low[trusted].min(), 0) - usual, max(high[trusted].max(), 0) + usual
+        usual = np.median(limit[known])
+        trusted = known & (limit <= 10 * usual)
+        bottom = min((low - band)[trusted].min(), -usual)
+        top = max((high + band)[trusted].max(), usual)
         if top > bottom:
             panel.set_ylim(bottom - 0.05 * (top - bottom), top + 0.05 * (top - bottom))
 
 
-def _draw_residual(panel: Axes, time: Vector, envelope: Envelope, name: str, limit: float) -> None:
+def _draw_residual(panel: Axes, time: Vector, envelope: Envelope, name: str, model: Model) -> None:
+    limit = model.alarms.n_sigma
+    reach = 1000 * limit
     panel.set_title(f"Residual {name} (σ)")
-    low, high = (bound.clip(-1000 * limit, 1000 * limit) for bound in envelope[f"residual.{name}"])
+    low, high = (bound.clip(-reach, reach) for bound in envelope[f"residual.{name}"])
     _trace(panel, time, low, high, _GREY, envelope.thinned)
     for level in (-limit, limit):
         panel.axhline(level, color=_LIMIT, linewidth=0.8, linestyle="--")
@@ -185,7 +214,8 @@ def _draw_residual(panel: Axes, time: Vector, envelope: Envelope, name: str, lim
         # Linear within the limits and logarithmic beyond, so that a spike leaves the rest legible.
         panel.set_yscale("symlog", linthresh=limit, linscale=0.7)
         panel.yaxis.set_minor_locator(NullLocator())
-        ticks += [float(f"{peak:.2g}") for peak in (bottom, top) if abs(peak) > 4 * limit]
+        peaks = [peak for peak in (bottom, top) if 4 * limit < abs(peak) < reach]
+        ticks += [float(f"{peak:.2g}") for peak in peaks]
     panel.set_yticks(ticks)
     panel.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}".replace("-", "−")))
     panel.set_ylim(1.4 * bottom, 1.4 * top)

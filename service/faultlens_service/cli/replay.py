@@ -5,7 +5,8 @@ from __future__ import annotations
 import sys
 import tempfile
 import threading
-from contextlib import ExitStack
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, BinaryIO
 
@@ -42,9 +43,10 @@ def replay(
     ] = None,
 ) -> None:
     """Run a file of telemetry through a model, and report the faults."""
-    from faultlens.monitor import Monitor
+    import numpy as np
 
     from faultlens.model import load_model
+    from faultlens.monitor import Monitor, warm_up
     from faultlens.telemetry.export import csv_header, csv_rows
     from faultlens_service.cli.alarm_log import AlarmLog
     from faultlens_service.cli.envelope import Envelope
@@ -59,7 +61,8 @@ def replay(
     model = load_model(model_file)
     if estimator is not None:
         model = model.with_estimator(estimator)
-    monitor = Monitor(model)
+    with _compile_notice():
+        monitor = Monitor(model)
     fields = model.result_fields
 
     with ExitStack() as stack:
@@ -67,10 +70,11 @@ def replay(
             stack.enter_context(whole_file(path)) if path else None for path in outputs.values()
         )
         spool = _read(data, model, stack.enter_context(tempfile.TemporaryFile()))
-        _load_kernels()
+        with _compile_notice():
+            warm_up()
         log = AlarmLog(stack.enter_context(tempfile.TemporaryFile()))
         summary = Summary(model, spool)
-        envelope = Envelope(fields, spool.rows)
+        envelope = Envelope((*fields, *(f"sample.{name}" for name in model.signals)), spool.rows)
         if out_file:
             out_file.write(csv_header(fields))
         with progress_bar("Filtering") as progress:
@@ -82,7 +86,7 @@ def replay(
                     times, values = results.filtered.times, results.table[:, 1:]
                     out_file.write(csv_rows(fields, times, values, spool.dated))
                 if plot_file:
-                    envelope.add(results.table)
+                    envelope.add(np.hstack([results.table, results.filtered.values]))
                 progress(summary.samples / spool.rows)
         if alarms_file:
             log.write_json(alarms_file)
@@ -109,13 +113,12 @@ def _read(data: Path, model: Model, scratch: BinaryIO) -> Spool:
     return spool
 
 
-def _load_kernels() -> None:
-    from faultlens.monitor import warm_up
-
+@contextmanager
+def _compile_notice() -> Iterator[None]:
     notice = "Compiling the estimators. This takes a while, but only the first time."
     timer = threading.Timer(_PATIENCE_SECONDS, print, [notice], {"file": sys.stderr})
     timer.start()
     try:
-        warm_up()
+        yield
     finally:
         timer.cancel()

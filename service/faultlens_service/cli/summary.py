@@ -4,6 +4,7 @@ from collections import Counter
 from collections.abc import Iterable
 from datetime import datetime, timedelta
 
+import numpy as np
 from rich.console import Group
 from rich.text import Text
 
@@ -23,12 +24,15 @@ class Summary:
         self.samples = 0
         self._filtered = 0
         self._first = self._last = 0.0
+        self._blind: Counter[str] = Counter()  # samples with no estimate, by fault
 
     def add(self, results: Results) -> None:
         times = results["time"]
         if len(times):
             self._first = self._first if self._filtered else times[0]
             self._last = times[-1]
+        for fault in self._model.faults:
+            self._blind[fault.name] += int(np.isnan(results[f"fault.{fault.name}"]).sum())
         self._filtered += len(times)
         self.samples += len(times) + len(results.skipped)
 
@@ -48,6 +52,9 @@ class Summary:
             name for name, seen in zip(model.signals, spool.seen, strict=True) if not seen
         ]:
             yield f"No values for: {_some(empty)}."
+        for name, blind in self._blind.items():
+            if blind > max(self._filtered // 10, len(model.states)):
+                yield f"The data cannot tell {name} at {blind / self._filtered:.0%} of the samples."
         if self._filtered > 10:
             spacing = (self._last - self._first) / (self._filtered - 1)
             if not 0.5 < spacing / model.sample_period < 10:
@@ -71,11 +78,9 @@ class Summary:
         totals = ", ".join(counted(n, kind.replace("_", " ")) for kind, n in sorted(kinds.items()))
         lines = [Text(f"Alarms: {totals}.", "bold")]
         for alarm in sorted(listed, key=lambda alarm: alarm.start):
-            when, style = self._when(alarm.start), "yellow"
-            if alarm.kind != "outlier":
-                end = "the end" if alarm.cleared is None else self._when(alarm.cleared)
-                when, style = f"{when} to {end}", "red"
-            lines.append(Text.assemble("  ", (f"{when}: ", style), alarm.message))
+            label = f"{alarm.kind.replace('_', ' '):{max(map(len, kinds))}}"
+            style = "yellow" if alarm.kind == "outlier" else "red"
+            lines.append(Text.assemble("  ", (label, style), "  ", alarm.message))
         if more := kinds.total() - len(listed):
             lines.append(Text(f"  and {more:,} more. --alarms FILE writes them all.", "dim"))
         return lines
