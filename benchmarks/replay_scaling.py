@@ -39,14 +39,14 @@ def measure(rows: int) -> tuple[float, float]:
             "simulate", MODEL, "--samples", rows, "--fault", fault, "--out", folder / "data.csv"
         )
         return run_faultlens(
-            *("replay", MODEL, folder / "data.csv", "--out", folder / "results.csv"),
+            *("replay", MODEL, folder / "data.csv", "--out", os.devnull),
             *("--alarms", folder / "alarms.json", "--plot", folder / "plot.png"),
         )
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--rows", type=int, default=1_000_000, help="N; needs 4 kB of disk each")
+    parser.add_argument("--rows", type=int, default=2_000_000, help="N; needs 1.3 kB of disk each")
     rows = parser.parse_args().rows
     measure(1000)  # the first run may compile
     runs = {count: measure(count) for count in (1000, rows, 10 * rows)}
