@@ -11,9 +11,9 @@ import orjson
 from numpy.typing import NDArray
 
 from faultlens.arrays import Integers, Matrix
-from faultlens.results import COUNT_FIELDS
 from faultlens.telemetry.batch import MICROSECONDS
 
+COUNT_FIELDS = ("rejected", "alarm")
 # A spreadsheet runs a cell that starts so as a formula, unless an apostrophe comes first.
 _NEEDS_ESCAPE = ("=", "+", "-", "@", "\t", "\r", "'")
 
