@@ -1,12 +1,16 @@
-"""Decorators for the code that Numba compiles."""
+"""Decorators for the code that Numba compiles. All use of Numba is here."""
 
 import hashlib
 from collections.abc import Callable
+from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
-from numba.extending import register_jitable
+from numba.core import compiler, cpu, registry, types
+from numba.core.codegen import JITCodeLibrary
+from numba.core.typing.templates import AbstractTemplate, infer_global
+from numba.extending import lower_builtin
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -15,10 +19,16 @@ def _sources_digest() -> str:
     package = Path(__file__).parent
     sources = [path.read_bytes() for path in sorted(package.rglob("*.py"))]
     compiled = [text for text in sources if b"faultlens.compiled" in text]
-    compiled.append((package / "model" / "discretise.py").read_bytes())
+    compiled += [(package / name).read_bytes() for name in _READ_BY_KERNELS]
     return hashlib.sha256(b"".join(compiled)).hexdigest()[:12]
 
 
+_READ_BY_KERNELS = (
+    "model/discretise.py",
+    "model/scaling.py",
+    "estimators/system.py",
+    "diagnosis/watch.py",
+)
 _DIGEST = _sources_digest()
 
 
@@ -36,7 +46,8 @@ def kernel(function: Function) -> Function:
 
 def routine(function: Function) -> Function:
     """Compiled into the kernels that call it. From Python it is an ordinary function."""
-    return cast(Function, register_jitable(error_model="numpy")(function))
+    _register(function, function, hot=False)
+    return function
 
 
 def hot_routine(function: Function) -> Function:
@@ -44,5 +55,59 @@ def hot_routine(function: Function) -> Function:
 
     Its sums may be reordered for SIMD. NaN keeps its meaning, unlike under full `fastmath`.
     """
-    options = {"error_model": "numpy", "fastmath": {"reassoc", "contract"}, "_nrt": False}
-    return cast(Function, register_jitable(**options)(function))
+    _register(function, function, hot=True)
+    return function
+
+
+def compiled_as(function: Callable[..., Any], twin: Callable[..., Any]) -> None:
+    """Where compiled code calls `function`, run `twin`, which does the same in plain loops."""
+    _register(function, twin, hot=False)
+
+
+class _Unfinished(JITCodeLibrary):  # type: ignore[misc]
+    """A routine's code, left for its kernel to optimise and turn into machine code.
+
+    Numba's own `register_jitable` does both for every routine, and again in each caller above it.
+    That takes several times as long.
+    """
+
+    inline = True
+
+    def add_ir_module(self, module: Any) -> None:
+        for function in module.functions:
+            if function.blocks and not self.inline:
+                function.attributes.add("noinline")
+        super().add_ir_module(module)
+
+    def _optimize_final_module(self) -> None:
+        pass
+
+    def _finalize_final_module(self) -> None:
+        self._finalized = True
+
+
+def _register(function: Callable[..., Any], body: Callable[..., Any], *, hot: bool) -> None:
+    @cache
+    def compile_for(arguments: tuple[Any, ...]) -> Any:
+        flags = compiler.Flags()
+        flags.no_compile = flags.no_cpython_wrapper = flags.no_cfunc_wrapper = True
+        flags.error_model, flags.nrt = "numpy", not hot
+        flags.fastmath = cpu.FastMathOptions({"reassoc", "contract"} if hot else False)
+        typing, target = registry.cpu_target.typing_context, registry.cpu_target.target_context
+        library = _Unfinished(target.codegen(), body.__name__)
+        library.inline = hot
+        return compiler.compile_extra(typing, target, body, arguments, None, flags, {}, library)
+
+    class Typing(AbstractTemplate):  # type: ignore[misc]
+        key = function
+
+        def generic(self, arguments: tuple[Any, ...], _keywords: Any) -> Any:
+            return compile_for(tuple(map(types.unliteral, arguments))).signature
+
+    infer_global(function, types.Function(Typing))
+
+    @lower_builtin(function, types.VarArg(types.Any))  # type: ignore[untyped-decorator]
+    def call(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        result = compile_for(tuple(signature.args))
+        context.add_linking_libs([result.library])
+        return context.call_internal(builder, result.fndesc, signature, arguments)

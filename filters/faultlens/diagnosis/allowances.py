@@ -18,7 +18,7 @@ from faultlens.diagnosis.watch import Report
 from faultlens.estimators.system import Belief, System, make_belief, make_system
 from faultlens.model.matrices import square_root
 from faultlens.model.plant import Matrices
-from faultlens.model.structure import split_columns
+from faultlens.model.scaling import RANK_TOLERANCE
 
 Role = Literal["level", "slope", "factor"]
 
@@ -46,13 +46,13 @@ class Allowance:
 
 
 class Layout:
-    """The filter for some allowances. A `released` declared fault is taken to be absent.
+    """The filter for some allowances. The `released` declared faults are taken to be absent.
 
-    It then becomes one more input, held at zero, so that its signature can be tested.
+    Each then becomes one more input, held at zero, so that its signature can be tested.
     """
 
     def __init__(
-        self, design: Design, allowances: Iterable[Allowance], released: int | None = None
+        self, design: Design, allowances: Iterable[Allowance], released: tuple[int, ...] = ()
     ) -> None:
         self.design, self.allowances, self.released = design, tuple(allowances), released
         self.added = sorted(
@@ -60,7 +60,7 @@ class Layout:
         )
         states, unknowns = design.plant.G.shape
         self.states = states + len(self.added)
-        self._kept = [j for j in range(unknowns) if j != released]
+        self._kept = [j for j in range(unknowns) if j not in released]
         # A name for each entry of a belief, by which one layout's is carried to another's.
         self._entries: list[object] = [*range(states), *self.added, *map(str, self._kept)]
         self.system = self._system()
@@ -73,11 +73,9 @@ class Layout:
 
     def _system(self) -> System:
         design, model = self.design, self.design.model
-        A, B, C, D, Q, R, G, J = design.plant
-        offsets = design.input_offsets
-        if self.released is not None:
-            B, D = np.column_stack([B, G[:, self.released]]), np.column_stack([D, J[:, self.released]])
-            offsets = np.append(offsets, 0.0)
+        A, B, C, D, Q, _, G, J = design.plant
+        released = list(self.released)
+        B, D = np.hstack([B, G[:, released]]), np.hstack([D, J[:, released]])
         rows = ((0, len(self.added)), (0, 0))
         A, Q = np.pad(A, rows[0]), np.pad(Q, rows[0])
         B, G, C = np.pad(B, rows), np.pad(G, rows), np.pad(C, rows[::-1])
@@ -96,12 +94,12 @@ class Layout:
                 multiplies[i] = part
         return make_system(
             Matrices(A, B, C, D, Q, self._noise(None), G[:, self._kept], J[:, self._kept]),
-            faults=len(model.faults) - (self.released is not None),
+            faults=len(model.faults) - len(released),
             estimator=design.estimator,
             continuous=model.continuous,
             period=model.sample_period,
             multiplies=multiplies,
-            input_offsets=offsets,
+            input_offsets=np.pad(design.input_offsets, (0, len(released))),
         )
 
     def _noise(self, count: int | None) -> Matrix:
@@ -139,7 +137,8 @@ class Layout:
         if source._entries == self._entries:
             return Belief(*(array.copy() for array in belief))
         select = np.array([[new == old for old in source._entries] for new in self._entries], float)
-        unseen = split_columns(belief.unseen @ select.T)[0].T
+        _, lengths, directions = np.linalg.svd(belief.unseen @ select.T, full_matrices=False)
+        unseen = (lengths[:, None] * directions)[lengths > RANK_TOLERANCE]
         return make_belief(self.system, select @ belief.mean, select @ belief.root, unseen)
 
     def report(self) -> Report:

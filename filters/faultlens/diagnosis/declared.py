@@ -51,7 +51,7 @@ class DeclaredFaults:
     def _test(self, fault: int) -> tuple[Trial, Findings]:
         window, allowances = Window(self._tracker), self._tracker.layout.allowances
         base = Trial(window, allowances)
-        return base, Findings(Trial(window, allowances, fault), base)
+        return base, Findings(Trial(window, allowances, (fault,)), base)
 
     def _lag(self, fault: int) -> int:
         return int(fault in self._tracker.layout.system.late)
@@ -61,9 +61,13 @@ class DeclaredFaults:
         design, tracker, window, fault = self._design, self._tracker, base.window, episode.fault
         assert fault is not None
         finding, signal = findings.of_part(design.inputs), design.model.faults[fault].signal
-        if signal in design.model.outputs and maybe_stuck(window, design.model.outputs.index(signal)):
+        if signal in design.model.outputs and maybe_stuck(
+            window, design.model.outputs.index(signal)
+        ):
             finding = stuck_finding(base, design.model.outputs.index(signal))
-        episode.onset = max(finding.onset if free else min(finding.onset, episode.onset), window.first)
+        episode.onset = max(
+            finding.onset if free else min(finding.onset, episode.onset), window.first
+        )
         episode.failure, episode.start = finding.failure, tracker.time_of(episode.onset)
         episode.ratio = finding.size if finding.failure == "gain" else None
 
@@ -99,7 +103,7 @@ class DeclaredFaults:
         scale = self._design.scales.unknown[fault]
         episode.size, episode.sigma = float(size * scale), float(sigma * scale)
 
-        # Page's test for "none" against a size that the fault surely has, in sigmas of one estimate.
+        # Page's test for "none" against a size that the fault surely has, in sigmas.
         long_run = self._design.rules.long_run[fault]
         sure = (abs(size) - 2 * sigma) * np.sqrt(record["weight"] / record["samples"]) / long_run
         shift = np.copysign(np.clip(sure, 0.4, _CLEAR_SIGMAS), size)

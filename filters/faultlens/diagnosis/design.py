@@ -56,7 +56,9 @@ class Design:
             off_delay=settings.off_delay,
             trigger=self.threshold - min(thresholds.TRIGGER_LEAD, self.threshold / 2),
             recovered=thresholds.RECOVERED,
-            missing_limit=int(np.ceil(silence / model.sample_period)) if silence else _MISSING_SAMPLES,
+            missing_limit=int(np.ceil(silence / model.sample_period))
+            if silence
+            else _MISSING_SAMPLES,
             learns_gaps=silence is None,
         )
 

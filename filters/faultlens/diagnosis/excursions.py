@@ -8,7 +8,9 @@ from faultlens.arrays import Vector
 from faultlens.diagnosis.episodes import Episode, Ledger
 from faultlens.diagnosis.thresholds import EQUALLY_LIKELY
 from faultlens.diagnosis.tracker import Tracker
-from faultlens.diagnosis.watch import WINDOW
+from faultlens.diagnosis.trial import Trial
+from faultlens.diagnosis.wild import WildValue, find_wild_value
+from faultlens.diagnosis.window import Window
 from faultlens.estimators.system import ABSURD
 
 
@@ -23,6 +25,7 @@ class Excursion:
     size: float = 0.0
     sigma: float | None = None
     over: bool = False
+    total: float = 0.0  # of the statistics
 
 
 class Excursions:
@@ -41,6 +44,7 @@ class Excursions:
             if not np.isnan(channels["statistic"][channel]):
                 excursion = self.open.setdefault(channel, Excursion(tracker.now, tracker.time, []))
                 excursion.over = False
+                excursion.total += float(channels["statistic"][channel])
                 if channel >= outputs or tracker.probes.dropped[channel]:
                     self._note_peak(channel, excursion, sample)
 
@@ -53,7 +57,8 @@ class Excursions:
         # One wild value can show in several faults' estimates. It is still one outlier.
         faults = [channel for channel in self.open if channel >= outputs]
         if faults and all(
-            self.open[channel].over or np.isnan(channels["statistic"][channel]) for channel in faults
+            self.open[channel].over or np.isnan(channels["statistic"][channel])
+            for channel in faults
         ):
             self._end_faults([channel for channel in faults if self.open[channel].over])
         self._follow_inputs(sample)
@@ -112,17 +117,51 @@ class Excursions:
     def _end_faults(self, channels: list[int]) -> None:
         if not channels:
             return
-        tracker = self._tracker
-        channels.sort(key=lambda channel: -self.open[channel].peak)
-        parts = [self.open.pop(channel) for channel in channels]
-        merged, first = parts[0], min(parts, key=lambda part: part.start)
-        merged.suspects = [part.suspects[0] for part in parts]
-        merged.time = first.time
-        self._record(merged, channels[0] - self._design.outputs)
-        # The wild value was not dropped, and must not pass for evidence later. It may have come a
-        # sample before it showed.
+        runs = sorted((self.open.pop(channel) for channel in channels), key=lambda run: -run.peak)
+        merged, first = runs[0], min(runs, key=lambda run: run.start)
+        # Just past the limit it is chance, and there is nothing to trace.
         if merged.peak > self._design.rules.n_sigma + 1:
-            tracker.history.dropped[np.arange(max(first.start - 1, 0), tracker.now) % WINDOW] = True
+            window = Window(self._tracker)
+            if wild := find_wild_value(window, first.start) if len(window) else None:
+                self._record_wild(window, wild)
+                return
+            # Whatever it was, it must not pass for evidence of a lasting fault.
+            self._tracker.history.dropped[window.slots[window.row(first.start - 1) : -1]] = True
+        merged.suspects, merged.time = [run.suspects[0] for run in runs], first.time
+        names = [fault.name for fault in self._design.model.faults]
+        self._record(merged, names.index(merged.suspects[0]))
+
+    def end_if_ringing(self, lasting: list[int]) -> bool:
+        """Takes a wild value out of the filter, if that is all there is to the faults' runs."""
+        runs, lengths = self.open, self._tracker.watch.channels["run"]
+        if all(abs(runs[c].total) > 0.7 * lengths[c] * runs[c].peak for c in lasting):
+            return False  # Level runs are no echo.
+        faults = [channel for channel in runs if channel >= self._design.outputs]
+        window = Window(self._tracker)
+        wild = find_wild_value(window, min(runs[channel].start for channel in faults))
+        if wild is None:
+            return False
+        for channel in faults:
+            self.drop(channel)
+        self._record_wild(window, wild)
+        allowances = self._tracker.layout.allowances
+        Trial(Window(self._tracker), allowances).adopt(allowances)
+        return True
+
+    def _record_wild(self, window: Window, wild: WildValue) -> None:
+        design, tracker = self._design, self._tracker
+        tracker.history.dropped[window.slots] |= wild.values
+        tracker.lower_sums(0.0)
+        suspects, scale = [], float(design.scales.output[wild.outputs[0]])
+        for output in wild.outputs:
+            fault = design.declared_on(design.inputs + output)
+            name = (
+                design.model.outputs[output] if fault is None else design.model.faults[fault].name
+            )
+            suspects.append(name)
+        size, sigma = float(wild.size) * scale, float(wild.sigma) * scale
+        excursion = Excursion(wild.count, tracker.time_of(wild.count), suspects, 0.0, size, sigma)
+        self._record(excursion, design.declared_on(design.inputs + wild.outputs[0]))
 
     def _follow_inputs(self, sample: Vector) -> None:
         """An absurd input is replaced by the last one. Only the first of a run is reported."""
@@ -137,10 +176,16 @@ class Excursions:
 
     def _record(self, excursion: Excursion, fault: int | None) -> None:
         model, ledger = self._design.model, self._ledger
-        named = [episode.suspects[:1] for episode in ledger.active.values() if episode.kind != "no_data"]
+        named = [
+            episode.suspects[:1] for episode in ledger.active.values() if episode.kind != "no_data"
+        ]
         if not excursion.suspects or excursion.suspects[:1] in named:
             return
-        unit = model.units.get(excursion.suspects[0], "") if fault is None else model.faults[fault].unit
+        unit = (
+            model.units.get(excursion.suspects[0], "")
+            if fault is None
+            else model.faults[fault].unit
+        )
         outlier = Episode(
             "outlier",
             excursion.suspects,

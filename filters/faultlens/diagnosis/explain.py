@@ -52,7 +52,9 @@ def maybe_stuck(window: Window, output: int) -> bool:
     sensor = window.tracker.watch.sensors[output]
     usual = min(2 + 2 * sensor["longest"], _LONG_REPEAT)
     present = not np.isnan(window.outputs[:, output]).all()
-    return present and bool(sensor["repeats"] >= usual and sensor["changes"] >= 4 and not sensor["stuck"])
+    return present and bool(
+        sensor["repeats"] >= usual and sensor["changes"] >= 4 and not sensor["stuck"]
+    )
 
 
 def _allow(trial: Trial, finding: Finding) -> Trial:
@@ -118,7 +120,9 @@ def explain(left: Findings, run_start: int | None) -> Explanation:
         whole = replace(whole, onset=max(run_start, trial.window.first))
     elif first.score > whole.score:
         # An actuator's error reaches the state a sample later.
-        whole = replace(whole, onset=min(first.onset + (first.part < design.inputs), trial.window.tracker.now))
+        whole = replace(
+            whole, onset=min(first.onset + (first.part < design.inputs), trial.window.tracker.now)
+        )
     jumped = _allow_jump(trial, whole.onset)
     widespread = whole.score > first.score
     if one.fits and not widespread and one.trial.cost <= jumped.cost + 1e-6:

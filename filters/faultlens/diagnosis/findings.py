@@ -51,14 +51,18 @@ class Findings:
         noise = self._noise_evidence()[None]
         evidence = np.concatenate([shift_evidence(sigmas, lengths), noise])
         self._scores = np.concatenate([sigmas**2 / 2, noise]) - _HANDICAPS[:, None, None]
-        spread = noise_evidence(_from_each_on(trial.squares), _from_each_on(trial.trace.freedom * 1.0))
+        spread = noise_evidence(
+            _from_each_on(trial.squares), _from_each_on(trial.trace.freedom * 1.0)
+        )
 
         # Nothing counts that has not lasted for the on delay.
         too_recent = slice(max(1, samples + 1 - self._design.rules.on_delay), None)
         evidence[:, too_recent] = self._scores[:, too_recent] = spread[too_recent] = -np.inf
         if base is None:
             self._spread = spread
-            self.evidence = float(max((evidence - _HANDICAPS[:, None, None]).max(), spread.max() - _HANDICAPS[_NOISE]))
+            self.evidence = float(
+                max((evidence - _HANDICAPS[:, None, None]).max(), spread.max() - _HANDICAPS[_NOISE])
+            )
             for item in trial.allowances:
                 if item.failure in SHAPES:
                     self._scores[SHAPES.index(item.failure), :, item.part] += _KNOWN_BONUS
@@ -121,7 +125,9 @@ class Findings:
         """The parts that explain the samples about as well as any, best first."""
         best = self.ranking.max()
         least = best - EQUALLY_LIKELY - 1e-9 * abs(best)
-        return tuple(int(p) for p in np.argsort(-self.ranking, kind="stable") if self.ranking[p] >= least)
+        return tuple(
+            int(p) for p in np.argsort(-self.ranking, kind="stable") if self.ranking[p] >= least
+        )
 
     def of_whole_plant(self) -> Finding:
         """All the innovations have grown, with no part to blame."""
@@ -139,7 +145,7 @@ class Findings:
         trial, repeats = self.trial, self._window.repeated()
         if not repeats.any() or np.any(trial.statistics**2 / 2 > self._design.threshold):
             return True
-        base = self._base and Trial(self._window, trial.allowances, None, repeats)
+        base = self._base and Trial(self._window, trial.allowances, (), repeats)
         fresh = Trial(self._window, trial.allowances, trial.layout.released, repeats)
         return Findings(fresh, base).evidence > threshold
 
@@ -150,4 +156,4 @@ def typical_size(errors: Vector) -> tuple[float, float]:
     if len(errors) == 0:
         return 0.0, 0.0
     size = float(np.sqrt(np.mean(np.minimum(errors, 3 * np.quantile(errors, 0.75)) ** 2)))
-    return size, size / np.sqrt(2 * len(errors))
+    return size, size / (2 * len(errors)) ** 0.5

@@ -38,13 +38,17 @@ def assess(names: tuple[str, ...], sensors: Records) -> Health:
         if weight < _ENOUGH:
             continue
         correlation = float(sensor["products"]) / squares if squares else 0.0
-        health = OutputHealth(float(sensor["total"]) / weight, (squares / weight) ** 0.5, correlation)
+        health = OutputHealth(
+            float(sensor["total"]) / weight, (squares / weight) ** 0.5, correlation
+        )
         outputs[name] = health
         if verdict := _verdict(health, weight):
             verdicts.setdefault(verdict, []).append(
                 f"{name} (size {health.size:.2f}, correlation {health.correlation:+.2f})"
             )
-    advice = [f"{verdict}: see the residuals of {', '.join(who)}." for verdict, who in verdicts.items()]
+    advice = [
+        f"{verdict}: see the residuals of {', '.join(who)}." for verdict, who in verdicts.items()
+    ]
     return Health(outputs, advice)
 
 

@@ -44,7 +44,9 @@ def _remember(history: History, slot: int, work: Work, probes: Probes) -> None:
 
 
 @hot_routine
-def _write(table: Matrix, row: int, report: Report, gains: Gains, work: Work, probes: Probes) -> None:
+def _write(
+    table: Matrix, row: int, report: Report, gains: Gains, work: Work, probes: Probes
+) -> None:
     for i in range(len(report.places)):
         sigma = gains.sigma[report.places[i]] * report.units[i]
         value = work.estimate[report.places[i]] * report.units[i]
@@ -73,7 +75,7 @@ def filter_samples(
     table: Matrix,
     first: int,
 ) -> int:
-    """Filters from row `first` into `table`. Returns the row that needs a look, or −1 at the end."""
+    """Fills `table` from row `first`. Returns the row that needs a look, or −1 at the end."""
     clock = watch.clock[0]
     for row in range(first, len(times)):
         count = clock["count"]

@@ -110,7 +110,9 @@ class Recovery:
             failure: Failure = "gain" if remains(factor, gain=True) else "bias"
             if episode.failure not in ("stuck", "noise"):
                 episode.failure = "drift" if drifting or episode.failure == "drift" else failure
-                self.set_size(episode, part, *(factor if episode.failure == "gain" else level), window)
+                self.set_size(
+                    episode, part, *(factor if episode.failure == "gain" else level), window
+                )
         return True
 
     def _still_noisy(self, episode: Episode | None, own: list[Allowance], window: Window) -> bool:
@@ -126,7 +128,7 @@ class Recovery:
             return True
         earlier = np.zeros_like(window.dropped)
         earlier[: rows[-needed:][0], output] = True
-        usual = Trial(window, [item for item in allowances if item not in own], None, earlier)
+        usual = Trial(window, [item for item in allowances if item not in own], (), earlier)
         squares = usual.statistics[rows[-needed:], output] ** 2
         evidence = np.nansum(np.log(variance) - squares * (1 - 1 / variance)) / 2
         if evidence > RECOVERED and not usual.left_out[rows[-needed:], output].any():
@@ -141,7 +143,9 @@ class Recovery:
         output = own.part - self._design.inputs
         if self._tracker.watch.sensors["stuck"][output]:
             if episode is not None and not np.isnan(window.outputs[-1, output]):
-                self._measure_stuck(episode, own.part, Trial(window, self._tracker.layout.allowances))
+                self._measure_stuck(
+                    episode, own.part, Trial(window, self._tracker.layout.allowances)
+                )
             return True
         values = window.outputs[window.row(own.onset) :, output]
         moved = np.flatnonzero(~np.isnan(values) & (values != own.size))
@@ -178,7 +182,10 @@ class Recovery:
             return
         if all(model.signals[item.part] != episode.suspects[0] for item in left):
             episode.suspects = [model.signals[part]]
-            episode.kind, episode.unit = self._design.kind_of(part), model.units.get(model.signals[part], "")
+            episode.kind, episode.unit = (
+                self._design.kind_of(part),
+                model.units.get(model.signals[part], ""),
+            )
         if all(item.failure != episode.failure for item in left) and left[-1].failure != "jump":
             episode.failure = left[-1].failure
 

@@ -106,12 +106,14 @@ def rerun(
 
 
 @kernel
-def scan(trace: Trace, D: Matrix, late: int, clock: Vector, levels: Matrix) -> tuple[Matrix, Matrix]:
+def scan(
+    trace: Trace, D: Matrix, late: int, clock: Vector, levels: Matrix
+) -> tuple[Matrix, Matrix]:
     """For an error added to each signal from each sample on, its signature g in the innovations.
 
     The error has one of three shapes: 1, `clock`, or the signal's own `levels`. Returns
-    Σ g' white for each shape, (3, samples, signals), and Σ g' g for the three and for the first
-    with the second, (4, samples, signals).
+    Σ g' white for each shape, (3, samples, signals), and Σ g' g, (5, samples, signals): for the
+    three, for the first with the second, and for an error in that one sample alone.
 
     One backward pass serves every onset, as in a smoother. It carries these sums as quadratic
     forms in the prediction's error x̃: `adjoint` is linear in x̃, `cross` bilinear in x̃ and the
@@ -121,7 +123,7 @@ def scan(trace: Trace, D: Matrix, late: int, clock: Vector, levels: Matrix) -> t
     outputs, predicted = trace.H.shape[1], trace.H.shape[2]
     carried = trace.T.shape[2]
     direct = beside(D, identity(outputs))
-    fit, energy = np.zeros((3, samples + 1, signals)), np.zeros((4, samples + 1, signals))
+    fit, energy = np.zeros((3, samples + 1, signals)), np.zeros((5, samples + 1, signals))
     adjoint, information = zeros(1, predicted), zeros(predicted, predicted)
     cross = zeros(3 * signals, predicted)
 
@@ -150,6 +152,7 @@ def scan(trace: Trace, D: Matrix, late: int, clock: Vector, levels: Matrix) -> t
                 energy[shape, row, s] = energy[shape, row + 1, s] + size * (size * own + 2 * later)
                 for i in range(predicted):
                     next_cross[at, i] += size * drive[s, i]
+            energy[4, row, s] = own
             energy[3, row, s] = (
                 energy[3, row + 1, s]
                 + clock[row] * (own + row_dot(psi, s, cross, s))

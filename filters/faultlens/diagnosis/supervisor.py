@@ -65,6 +65,8 @@ class Supervisor:
     def _follow_evidence(self) -> None:
         tracker, excursions, outputs = self.tracker, self.excursions, self.design.outputs
         lasting = [channel for channel in excursions.open if excursions.lasting(channel)]
+        if lasting and min(lasting) >= outputs and excursions.end_if_ringing(lasting):
+            return
         triggered = self._triggered()
         if not (lasting or triggered):
             return
@@ -72,7 +74,9 @@ class Supervisor:
         # An undeclared fault leaks into the declared ones' estimates, so it is looked for first.
         runs = {channel: run.start for channel, run in excursions.open.items() if channel < outputs}
         forced = any(channel < outputs for channel in lasting)
-        found = bool(self.design.steady.parity.size) and self._undeclared.examine(runs if forced else {})
+        found = bool(self.design.steady.parity.size) and self._undeclared.examine(
+            runs if forced else {}
+        )
         if found:
             for channel in list(excursions.open):
                 excursions.drop(channel)
@@ -81,7 +85,9 @@ class Supervisor:
             for channel in runs if forced else ():
                 excursions.end(channel)
             for channel in sorted({*lasting, *triggered}):
-                run = excursions.open[channel] if channel in lasting and channel >= outputs else None
+                run = (
+                    excursions.open[channel] if channel in lasting and channel >= outputs else None
+                )
                 if channel >= outputs and self._declared.examine(channel - outputs, run):
                     excursions.drop(channel)
                     found = True
@@ -89,7 +95,9 @@ class Supervisor:
 
         # Data that keep triggering in vain must not be examined at every sample.
         recently = tracker.now <= tracker.clock["hushed_until"] + _LONGEST_HUSH
-        self.hush = min(self.hush + 1 + self.hush // 4, _LONGEST_HUSH) if recently and not found else 0
+        self.hush = (
+            min(self.hush + 1 + self.hush // 4, _LONGEST_HUSH) if recently and not found else 0
+        )
         tracker.clock["hushed_until"] = tracker.now + self.hush
 
     def _triggered(self) -> list[int]:
@@ -129,7 +137,9 @@ class Supervisor:
         tracker, ledger, names = self.tracker, self.ledger, self.design.model.outputs
         sensors = tracker.watch.sensors
         silent = np.flatnonzero(sensors["silent"]).tolist()
-        told = {names.index(e.suspects[0]): e for e in ledger.active.values() if e.kind == "no_data"}
+        told = {
+            names.index(e.suspects[0]): e for e in ledger.active.values() if e.kind == "no_data"
+        }
         for output, episode in told.items():
             if output not in silent:
                 ledger.close(episode, tracker.time)

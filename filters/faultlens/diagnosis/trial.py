@@ -24,7 +24,7 @@ class Trial:
         self,
         window: Window,
         allowances: Iterable[Allowance],
-        released: int | None = None,
+        released: tuple[int, ...] = (),
         also_left_out: Mask | None = None,
     ) -> None:
         self.window, self.design = window, window.design
@@ -33,8 +33,7 @@ class Trial:
         self.allowances = layout.allowances
         self.left_out = window.left_out(self.allowances)
         unused = self.left_out if also_left_out is None else self.left_out | also_left_out
-        spare = int(released is not None)
-        self.inputs = np.pad(window.inputs, ((0, 0), (0, spare)))
+        self.inputs = np.pad(window.inputs, ((0, 0), (0, len(released))))
 
         older, newer = tracker.history.older, tracker.history.newer
         self.belief = layout.carry(older.belief, tracker.layout)
@@ -101,17 +100,27 @@ class Trial:
         recent = sum(item.onset >= self.window.first for item in self.allowances)
         return float(self.squares.sum() + volume + _ONSET_COST * recent)
 
-    def signatures(self) -> tuple[Matrix, Matrix, Vector]:
-        """(fit, energy) of a step, a ramp and a gain error, (3, onsets, signals); and the ages."""
-        window, design, released = self.window, self.design, self.layout.released
-        clock = (window.times - window.times[-1]) / self.layout.system.period
+    def _scan(self) -> tuple[Matrix, Matrix, Vector, Matrix]:
+        window, design, system = self.window, self.design, self.layout.system
+        clock = (window.times - window.times[-1]) / system.period
         levels = np.zeros((len(window), self.inputs.shape[1] + design.outputs))
         levels[:, : design.inputs] = window.levels()
-        if released is not None and design.model.faults[released].kind == "actuator_fault":
-            actuator = design.model.inputs.index(design.model.faults[released].signal)
-            levels[:, design.inputs] = levels[:, actuator]
-        system = self.layout.system
-        fit, energy = scan(self.trace, system.D, len(system.late), clock, levels)
+        for column, fault in enumerate(self.layout.released, design.inputs):
+            signal = design.model.faults[fault].signal
+            if signal in design.model.inputs:
+                levels[:, column] = levels[:, design.model.inputs.index(signal)]
+        return *scan(self.trace, system.D, len(system.late), clock, levels), clock, levels
+
+    def impulses(self) -> tuple[Matrix, Matrix]:
+        """(fit, energy) of an error in one value alone, (samples, outputs)."""
+        fit, energy, *_ = self._scan()
+        sensors = slice(-self.design.outputs, None)
+        energy = energy[4, :-1, sensors]
+        return -np.diff(fit[0, :, sensors], axis=0), np.where(energy > 1e-10, energy, np.inf)
+
+    def signatures(self) -> tuple[Matrix, Matrix, Vector]:
+        """(fit, energy) of a step, a ramp and a gain error, (3, onsets, signals); and the ages."""
+        fit, energy, clock, levels = self._scan()
         fit, energy = fit[:, :-1], energy[:, :-1]
 
         # A ramp that is 1 at its onset is clock + age, where age = 1 − clock at the onset.

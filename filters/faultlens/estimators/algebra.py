@@ -12,7 +12,9 @@ from faultlens.arrays import Matrix, Vector
 from faultlens.compiled import hot_routine, routine
 from faultlens.model.scaling import RANK_TOLERANCE
 
-_BLAS_PAYS_FROM = 200  # multiplications
+# In multiplications. Waking BLAS's threads costs more than it saves, above all on a busy machine.
+_BLAS_PAYS_FROM = 200
+_BLAS_THREADS_FROM = 200_000
 
 
 @hot_routine
@@ -37,7 +39,7 @@ def row_times(matrix: Matrix, i: int, vector: Vector) -> float:
     return total
 
 
-@hot_routine
+@routine
 def put(target: Matrix, row: int, column: int, source: Matrix) -> None:
     for i in range(source.shape[0]):
         for j in range(source.shape[1]):
@@ -97,28 +99,33 @@ def transpose(a: Matrix) -> Matrix:
 
 
 @routine
-def plus(a: Matrix, b: Matrix) -> Matrix:
-    result = top(a, len(a))
-    for i in range(len(a)):
-        add_row(result, i, 1.0, b, i)
+def mix(a: Matrix, a_share: float, b: Matrix, b_share: float) -> Matrix:
+    result = zeros(a.shape[0], a.shape[1])
+    for i in range(a.shape[0]):
+        for j in range(a.shape[1]):
+            result[i, j] = a[i, j] * a_share + b[i, j] * b_share
     return result
 
 
 @routine
+def plus(a: Matrix, b: Matrix) -> Matrix:
+    return mix(a, 1.0, b, 1.0)
+
+
+@routine
 def minus(a: Matrix, b: Matrix) -> Matrix:
-    result = top(a, len(a))
-    for i in range(len(a)):
-        add_row(result, i, -1.0, b, i)
-    return result
+    return mix(a, 1.0, b, -1.0)
 
 
 @routine
 def mul(a: Matrix, b: Matrix) -> Matrix:
     """a b"""
-    if a.size * b.shape[1] >= _BLAS_PAYS_FROM:
-        product: Matrix = np.dot(a, b)
-        return product
     result = zeros(len(a), b.shape[1])
+    if len(a) * b.size >= _BLAS_PAYS_FROM:
+        rows = max(1, _BLAS_THREADS_FROM // b.size)
+        for i in range(0, len(a), rows):
+            np.dot(a[i : i + rows], b, result[i : i + rows])
+        return result
     for i in range(len(a)):
         for k in range(len(b)):
             add_row(result, i, a[i, k], b, k)
@@ -213,15 +220,16 @@ def least_squares(columns: Matrix) -> tuple[Matrix, Matrix]:
 
 
 @routine
-def row_basis(rows: Matrix) -> Matrix:
-    """A basis of what the rows span. They are in natural units, so one tolerance serves.
+def row_span(rows: Matrix) -> Matrix:
+    """Orthogonal rows that span the same, each as long as the rows reach in its direction.
 
-    Gram-Schmidt with pivoting, unlike an SVD, keeps a model's structural zeros exact.
+    The rows are in natural units, so one tolerance serves. Gram-Schmidt with pivoting, unlike an
+    SVD, keeps a model's structural zeros exact.
     """
     rest = top(rows, len(rows))
-    basis = zeros(min(rows.shape[0], rows.shape[1]), rows.shape[1])
+    span = zeros(min(rows.shape[0], rows.shape[1]), rows.shape[1])
     rank = 0
-    while rank < len(basis):
+    while rank < len(span):
         best, largest = -1, RANK_TOLERANCE**2
         for i in range(len(rest)):
             size = row_dot(rest, i, rest, i)
@@ -230,12 +238,30 @@ def row_basis(rows: Matrix) -> Matrix:
         if best < 0:
             break
         for j in range(rank):
-            add_row(rest, best, -row_dot(rest, best, basis, j), basis, j)
-        add_row(basis, rank, 1.0 / np.sqrt(row_dot(rest, best, rest, best)), rest, best)
+            _remove_share(rest, best, span, j)
+        add_row(span, rank, 1.0, rest, best)
         for i in range(len(rest)):
-            add_row(rest, i, -row_dot(rest, i, basis, rank), basis, rank)
+            _remove_share(rest, i, span, rank)
         rank += 1
-    return top(basis, rank)
+    return top(span, rank)
+
+
+@routine
+def _remove_share(target: Matrix, i: int, source: Matrix, j: int) -> None:
+    add_row(target, i, -row_dot(target, i, source, j) / row_dot(source, j, source, j), source, j)
+
+
+@routine
+def unit_rows(rows: Matrix) -> Matrix:
+    result = zeros(rows.shape[0], rows.shape[1])
+    for i in range(len(rows)):
+        add_row(result, i, 1.0 / np.sqrt(row_dot(rows, i, rows, i)), rows, i)
+    return result
+
+
+@routine
+def row_basis(rows: Matrix) -> Matrix:
+    return unit_rows(row_span(rows))
 
 
 @routine

@@ -8,7 +8,7 @@ from faultlens.arrays import Mask, Vector
 from faultlens.compiled import hot_routine, routine
 from faultlens.estimators.algebra import put, row_dot, row_times
 from faultlens.estimators.step import forget, plan
-from faultlens.estimators.system import LOST, Belief, Gains, System
+from faultlens.estimators.system import LOST, RUNAWAY, Belief, Gains, System
 
 
 class Work(NamedTuple):
@@ -96,10 +96,11 @@ def correct(system: System, belief: Belief, gains: Gains, work: Work) -> None:
     if not gains.settled[0]:
         put(belief.root, 0, 0, gains.root)
         put(belief.unseen, 0, 0, gains.unseen)
-    # An undetermined direction carries no estimate; left alone, an unstable one would overflow.
+    # As in the covariance, nothing is kept along an undetermined direction that is unstable.
     for row in range(len(belief.unseen) if len(belief.mean) > len(system.A) else 0):
-        if row_dot(belief.unseen, row, belief.unseen, row) == 0.0:
+        length_squared = row_dot(belief.unseen, row, belief.unseen, row)
+        if length_squared <= RUNAWAY**2:
             break
-        share = row_times(belief.unseen, row, belief.mean)
+        share = row_times(belief.unseen, row, belief.mean) / length_squared
         for i in range(len(belief.mean)):
             belief.mean[i] -= share * belief.unseen[row, i]

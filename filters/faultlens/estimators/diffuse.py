@@ -2,13 +2,20 @@
 
 It carries Ψ, the directions in which unknown inputs have moved the state unseen. They are
 estimated beside θ, as far as this sample allows.
+
+Each direction's length says how far a unit of unknown input can have moved the state that way. One
+that no sensor will ever see, as along a stable invariant zero, shrinks until it is dropped. With a
+plain basis, one missing value would leave such a plant's estimates null for ever.
 """
+
+import numpy as np
 
 from faultlens.arrays import Matrix
 from faultlens.compiled import routine
 from faultlens.estimators.algebra import (
     above,
     block,
+    complement,
     identity,
     least_squares,
     minus,
@@ -16,7 +23,11 @@ from faultlens.estimators.algebra import (
     mul_t,
     plus,
     put,
+    row_dot,
+    top,
     transpose,
+    unit_rows,
+    whiten,
     zeros,
 )
 from faultlens.estimators.law import Law, Step, innovation_root, state_stage
@@ -26,7 +37,7 @@ from faultlens.estimators.law import Law, Step, innovation_root, state_stage
 def diffuse(step: Step, Psi: Matrix, S: Matrix, seen: Matrix) -> tuple[Law, Matrix]:
     """Also returns rows that span the directions of [x; θ] that stay undetermined.
 
-    Psi: (directions, states). S = [H Ψ, J]. seen: a basis of the rows of S.
+    Psi: (directions, states). S = [H Ψ, J], with Ψ of unit length. seen: a basis of its rows.
     """
     states, unknowns = step.G.shape
     outputs = len(S)
@@ -37,16 +48,20 @@ def diffuse(step: Step, Psi: Matrix, S: Matrix, seen: Matrix) -> tuple[Law, Matr
     M = mul(transpose(seen), solve)
     unexplained = minus(identity(outputs), explained)
 
+    # Of all the solutions take the least, measured by each direction's length. Z spans the rest.
+    strictness = identity(S.shape[1])
+    for i in range(len(Psi)):
+        strictness[i, i] = 1.0 / np.sqrt(row_dot(Psi, i, Psi, i))
+    null = complement(seen)
+    weighed = whiten(mul(null, strictness))
+    Z = mul(weighed.inverse, null)
+    M = minus(M, mul(transpose(Z), mul(mul(weighed.basis, strictness), M)))
+
     # [L; Mθ] = [K (I − S M); 0] + Γ M, where Γ = diag(Ψ, I)
     Gamma = zeros(states + unknowns, S.shape[1])
-    put(Gamma, 0, 0, transpose(Psi))
+    put(Gamma, 0, 0, transpose(unit_rows(Psi)))
     put(Gamma, states, len(Psi), identity(unknowns))
     gain = mul(plus(above(mul(K, unexplained), zeros(unknowns, outputs)), mul(Gamma, M)), whitener)
 
-    law = Law(
-        block(gain, 0, states, 0, outputs),
-        block(gain, states, unknowns, 0, outputs),
-        mul(unexplained, whitener),
-    )
-    # Γ Z, where Z projects onto the null space of S
-    return law, mul_t(minus(identity(S.shape[1]), mul(transpose(seen), seen)), Gamma)
+    L, M = top(gain, states), block(gain, states, unknowns, 0, outputs)
+    return Law(L, M, mul(unexplained, whitener)), mul_t(Z, Gamma)

@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from faultlens.arrays import Matrix, Vector
-from faultlens.compiled import routine
+from faultlens.compiled import compiled_as, routine
 from faultlens.estimators.algebra import (
     above,
     beside,
@@ -11,17 +11,23 @@ from faultlens.estimators.algebra import (
     compress,
     covariance_root,
     identity,
+    mix,
     mul,
     mul_t,
     plus,
     put,
-    row_basis,
+    row_span,
+    transpose,
     zeros,
 )
 from faultlens.estimators.system import Belief, System
+from faultlens.model import discretise as series
 from faultlens.model.discretise import discretise
 
 routine(discretise)
+compiled_as(series.mix, mix)
+compiled_as(series.product, mul)
+compiled_as(series.flip, transpose)
 
 
 class Transition(NamedTuple):
@@ -70,7 +76,8 @@ def _transition(system: System, interval: int) -> Transition:
     if not system.continuous or interval == 0:
         return _many_steps(system, interval)
     states, inputs = system.B.shape
-    A, held, Q = discretise(system.A, beside(system.B, system.G), system.Q, interval * 1e-6)
+    columns = beside(system.B, system.G)
+    A, held, Q = discretise(system.A, columns, system.Q, identity(states), interval * 1e-6)
     G = block(held, 0, states, inputs, system.G.shape[1])
     return Transition(A, block(held, 0, states, 0, inputs), G, covariance_root(Q))
 
@@ -90,11 +97,11 @@ def _unseen_across_gap(system: System, unseen: Matrix, steps: int) -> Matrix:
     (states, unknowns), late = system.G.shape, len(system.late)
     T = _lift(system, system.A, system.G)
     fresh = beside(zeros(unknowns, states), identity(unknowns))
-    moved = row_basis(mul_t(unseen, T))
+    moved = row_span(mul_t(unseen, T))
     # After as many steps as there are states, they have reached all that they ever will.
     for _ in range(min(steps - 1, states + 1)):
         kept = beside(block(moved, 0, len(moved), late, states), zeros(len(moved), unknowns))
-        moved = row_basis(mul_t(above(kept, fresh), T))
+        moved = row_span(mul_t(above(kept, fresh), T))
     return moved
 
 
@@ -122,7 +129,7 @@ def predict(
         moved = _unseen_across_gap(system, unseen, interval)
         put(T, 0, 0, zeros(late, T.shape[1]))
     else:
-        moved = row_basis(mul_t(unseen, T))
+        moved = row_span(mul_t(unseen, T))
     # P̄ = T P T' + Q
     root = compress(beside(mul(T, belief.root), noise))
     return Prediction(T, above(zeros(late, step.B.shape[1]), step.B), root, moved)

@@ -103,7 +103,10 @@ class SteadyState:
             ]
         )
         estimate = _weighted_inverse(design, covariance)[:unknowns]
-        at_once = direct @ _weighted_inverse(self.form.S, covariance[:outputs, :outputs])[: direct.shape[1]]
+        at_once = (
+            direct
+            @ _weighted_inverse(self.form.S, covariance[:outputs, :outputs])[: direct.shape[1]]
+        )
         prompt = ~lags(J)[0]
         estimate[prompt] = np.hstack([at_once, np.zeros_like(at_once)])[prompt]
 

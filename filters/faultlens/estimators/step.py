@@ -6,6 +6,7 @@ from faultlens.arrays import Mask, Matrix, Vector
 from faultlens.compiled import routine
 from faultlens.estimators.algebra import (
     above,
+    add_row,
     beside,
     block,
     minus,
@@ -14,8 +15,10 @@ from faultlens.estimators.algebra import (
     put,
     row_basis,
     row_dot,
+    row_span,
     top,
     transpose,
+    unit_rows,
     zeros,
 )
 from faultlens.estimators.arthskf import arthskf
@@ -24,7 +27,7 @@ from faultlens.estimators.kalman import kalman
 from faultlens.estimators.law import Law, Step, innovation_root
 from faultlens.estimators.orfsf import orfsf
 from faultlens.estimators.predict import Prediction, predict
-from faultlens.estimators.system import KALMAN, LOST, ORFSF, WIDE, Belief, Gains, System
+from faultlens.estimators.system import KALMAN, LOST, ORFSF, RUNAWAY, WIDE, Belief, Gains, System
 from faultlens.model.scaling import RANK_TOLERANCE
 
 _SETTLED = 1e-11  # the relative change of the covariance in one step
@@ -68,7 +71,7 @@ def _choose_law(
     late, outputs = len(system.late), len(step.H)
     if system.law == KALMAN:
         return kalman(step), zeros(0, len(prior.root)), present
-    S = beside(mul_t(step.H, prior.unseen), step.J)
+    S = beside(mul_t(step.H, unit_rows(prior.unseen)), step.J)
     seen = row_basis(S)
     if regular and present == outputs and len(seen) == step.J.shape[1]:
         law = orfsf(step) if system.law == ORFSF else arthskf(step)
@@ -95,6 +98,17 @@ def _unchanged(old: Matrix, new: Matrix) -> bool:
             if abs(after[i, j] - before[i, j]) > _SETTLED * scale:
                 return False
     return True
+
+
+@routine
+def _restrain(root: Matrix, unseen: Matrix) -> None:
+    """Error in an undetermined direction means nothing, and overflows if that is unstable."""
+    for i in range(len(unseen)):
+        length = np.sqrt(row_dot(unseen, i, unseen, i))
+        if length > RUNAWAY:
+            direction = unit_rows(block(unseen, i, 1, 0, len(unseen)))
+            put(root, 0, 0, minus(root, mul(transpose(direction), mul(direction, root))))
+            add_row(unseen, i, 2 * RUNAWAY / length - 1.0, unseen, i)
 
 
 @routine
@@ -147,14 +161,11 @@ def plan(
     for i in range(len(C_root)):
         gains.spread[i] = np.sqrt(row_dot(C_root, i, C_root, i))
 
-    # Error in an undetermined direction means nothing, and would grow without end if kept.
     carried = states + unknowns
-    basis = row_basis(block(undetermined, 0, len(undetermined), late, carried))
-    root = block(error, late, carried, 0, error.shape[1])
-    if len(basis) > 0:
-        root = minus(root, mul(transpose(basis), mul(basis, root)))
-    put(gains.root, 0, 0, root)
-    put(gains.unseen, 0, 0, above(basis, zeros(carried - len(basis), carried)))
+    span = row_span(block(undetermined, 0, len(undetermined), late, carried))
+    put(gains.root, 0, 0, block(error, late, carried, 0, error.shape[1]))
+    put(gains.unseen, 0, 0, above(span, zeros(carried - len(span), carried)))
+    _restrain(gains.root, gains.unseen)
     put(gains.T, 0, 0, prior.T)
     put(gains.B, 0, 0, prior.B)
     put(gains.H, 0, 0, H)
@@ -162,10 +173,7 @@ def plan(
     put(gains.parity, 0, 0, law.parity)
     gains.interval[0], gains.freedom[0] = interval, freedom
     gains.settled[0] = (
-        steady
-        and len(basis) == len(unseen)
-        and _unchanged(belief.root, root)
-        and len(row_basis(minus(basis, mul(mul_t(basis, unseen), unseen)))) == 0
+        steady and _unchanged(belief.root, gains.root) and _unchanged(belief.unseen, gains.unseen)
     )
     return True
 

@@ -19,6 +19,7 @@ LAWS = {"kalman": KALMAN, "orfsf": ORFSF, "arthskf": ARTHSKF}
 
 WIDE = 1e8  # the sigma of a state of which nothing is known
 ABSURD = 1e12  # a value so large that its noise is nearly lost in rounding
+RUNAWAY = 1e3  # the length of an undetermined direction that is growing
 LOST = 1e15  # past this, a prediction or its sigma means nothing
 
 
@@ -49,7 +50,7 @@ class Belief(NamedTuple):
 
     mean: Vector
     root: Matrix  # of the covariance; a root keeps it symmetric and positive semi-definite
-    unseen: Matrix  # a basis of the undetermined directions, then rows of zeros
+    unseen: Matrix  # the undetermined directions (see `diffuse.py`), then rows of zeros
 
 
 class Gains(NamedTuple):

@@ -1,11 +1,23 @@
-"""Exact discretisation, in the subset of NumPy that the filter can also compile."""
-
-import numpy as np
+"""Exact discretisation. The filter compiles it too, with loops in place of the three helpers."""
 
 from faultlens.arrays import Matrix
 
 
-def discretise(A: Matrix, B: Matrix, Q: Matrix, seconds: float) -> tuple[Matrix, Matrix, Matrix]:
+def mix(a: Matrix, a_share: float, b: Matrix, b_share: float) -> Matrix:
+    return a * a_share + b * b_share
+
+
+def product(a: Matrix, b: Matrix) -> Matrix:
+    return a @ b
+
+
+def flip(a: Matrix) -> Matrix:
+    return a.T
+
+
+def discretise(
+    A: Matrix, B: Matrix, Q: Matrix, identity: Matrix, seconds: float
+) -> tuple[Matrix, Matrix, Matrix]:
     """(e^At, ∫ e^As B ds, ∫ e^As Q e^A's ds) for an input held over t = `seconds`.
 
     Sums the series on a short piece, then doubles it. Van Loan's method needs e^-At, which
@@ -22,22 +34,20 @@ def discretise(A: Matrix, B: Matrix, Q: Matrix, seconds: float) -> tuple[Matrix,
     while norm * piece > 0.5:
         piece, doublings = piece / 2, doublings + 1
 
-    identity = np.eye(size)
-    term, noise_term = identity, Q * piece
-    integral, noise = identity, noise_term
+    term, noise_term = identity, Q
+    integral, noise = identity, Q
     for order in range(2, 18):
         factor = piece / order
-        term = np.dot(A, term) * factor
-        half = np.dot(A, noise_term)
-        noise_term = (half + half.T.copy()) * factor
-        integral = integral + term
-        noise = noise + noise_term
-    integral = integral * piece
+        term = mix(product(A, term), factor, identity, 0.0)
+        half = product(A, noise_term)
+        noise_term = mix(half, factor, flip(half), factor)
+        integral, noise = mix(integral, 1.0, term, 1.0), mix(noise, 1.0, noise_term, 1.0)
+    integral, noise = mix(integral, piece, identity, 0.0), mix(noise, piece, identity, 0.0)
     # e^At − I is carried in place of e^At, whose slow modes would round away against the ones.
-    change = np.dot(A, integral)
+    change = product(A, integral)
     for _ in range(doublings):
-        transition = identity + change
-        noise = noise + np.dot(np.dot(transition, noise), transition.T.copy())
-        integral = integral + np.dot(transition, integral)
-        change = change + np.dot(transition, change)
-    return identity + change, np.dot(integral, B), (noise + noise.T.copy()) * 0.5
+        transition = mix(identity, 1.0, change, 1.0)
+        noise = mix(noise, 1.0, product(product(transition, noise), flip(transition)), 1.0)
+        integral = mix(integral, 1.0, product(transition, integral), 1.0)
+        change = mix(change, 1.0, product(transition, change), 1.0)
+    return mix(identity, 1.0, change, 1.0), product(integral, B), mix(noise, 0.5, flip(noise), 0.5)

@@ -103,9 +103,8 @@ class Model:
         if not self.continuous:
             return written
         with np.errstate(all="ignore"):  # The loader refuses a plant that overflows.
-            A, held, Q = discretise(
-                written.A, np.hstack([written.B, written.G]), written.Q, self.sample_period
-            )
+            columns, identity = np.hstack([written.B, written.G]), np.eye(len(self.states))
+            A, held, Q = discretise(written.A, columns, written.Q, identity, self.sample_period)
         B, G = np.hsplit(held, [len(self.inputs)])
         return written._replace(A=A, B=B.copy(), G=G.copy(), Q=Q)
 

@@ -54,5 +54,7 @@ def _stamp(times: Integers, last_time: int, period: float) -> Integers:
     if max(last_time, int(times.max())) + step * int(untimed.sum()) > _LATEST:
         raise DataError("Samples with no time would run past the end of the calendar.")
     elapsed = np.cumsum(untimed) * step
-    origin = np.maximum(last_time, np.maximum.accumulate(np.where(untimed, NO_TIME, times - elapsed)))
+    origin = np.maximum(
+        last_time, np.maximum.accumulate(np.where(untimed, NO_TIME, times - elapsed))
+    )
     return np.where(untimed, origin + elapsed, times)
