@@ -9,6 +9,7 @@ from fastapi import FastAPI, Request, Response
 from fastapi.exceptions import RequestValidationError
 from starlette.exceptions import HTTPException
 from starlette.requests import ClientDisconnect
+from starlette.routing import compile_path
 
 from faultlens.errors import CheckpointError, FaultlensError
 from faultlens_service.api.schemas import Problem
@@ -61,11 +62,21 @@ def _problem(status: int, detail: str, **members: Any) -> dict[str, Any]:
     return {"type": "about:blank", "title": title, "status": status, "detail": detail, **known}
 
 
-async def _respond(_: Request, error: Exception) -> Response:
+def _allowed_methods(request: Request) -> str:
+    """Starlette names those of the first route with this path only."""
+    for template, operations in request.app.openapi()["paths"].items():
+        if compile_path(template)[0].match(request.scope["path"]):
+            return ", ".join(operations).upper()
+    return "GET"
+
+
+async def _respond(request: Request, error: Exception) -> Response:
     problem = describe(error)
     headers = dict(error.headers or {}) if isinstance(error, HTTPException) else {}
     if isinstance(error, UnavailableError):
         headers["Retry-After"] = str(RETRY_SECONDS)
+    if problem["status"] == HTTPStatus.METHOD_NOT_ALLOWED:
+        headers["Allow"] = _allowed_methods(request)
     # Not orjson: the message may quote text that is not valid Unicode.
     return Response(json.dumps(problem), problem["status"], headers, MEDIA_TYPE)
 

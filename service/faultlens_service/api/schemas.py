@@ -4,7 +4,7 @@ from typing import Any, Generic, TypeVar
 
 from pydantic import BaseModel, ConfigDict, Field
 
-from faultlens.diagnosis.alarm import Kind
+from faultlens.diagnosis.alarm import Failure, Kind
 
 Item = TypeVar("Item")
 
@@ -56,6 +56,7 @@ class Alarm(BaseModel):
     size: float | None
     sigma: float | None
     message: str
+    failure: Failure | None
 
 
 class FaultReport(BaseModel):
@@ -68,7 +69,9 @@ class CheckReport(BaseModel):
     ok: bool
     estimator: str | None
     problems: list[str]
+    warnings: list[str]
     faults: dict[str, FaultReport]
+    unchecked_sensors: list[str]
 
 
 class Registration(BaseModel):

@@ -21,6 +21,7 @@ from faultlens_service.service import Service
 STALL_SECONDS = 10
 FAREWELL_SECONDS = 60
 UNREAD_ANSWERS = 10_000
+CLOSED = (WebSocketDisconnect, RuntimeError)  # what sending on a closed socket raises
 
 router = APIRouter()
 log = logging.getLogger(__name__)
@@ -28,7 +29,7 @@ log = logging.getLogger(__name__)
 
 @router.websocket("/plants/{id}/stream")
 async def stream(socket: WebSocket, service: Running, plant_id: PlantId) -> None:
-    with suppress(WebSocketDisconnect, TimeoutError):
+    with suppress(*CLOSED, TimeoutError):
         try:
             # Before the handshake ends, so that nothing sent after it can be missed.
             subscription = await service.feed.subscribe(plant_id)
@@ -97,8 +98,10 @@ class _Session:
                 await self._send(message)
 
     async def _send(self, message: str) -> None:
-        async with asyncio.timeout(STALL_SECONDS):
-            await self._socket.send_text(message)
+        # A client may leave before its answers. What it had sent is still taken.
+        with suppress(*CLOSED):
+            async with asyncio.timeout(STALL_SECONDS):
+                await self._socket.send_text(message)
 
 
 def _error_message(error: Exception) -> str:

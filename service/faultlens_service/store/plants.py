@@ -75,7 +75,8 @@ def lock_or_create(connection: sa.Connection, plant_id: str) -> Plant:
 
 
 def page(connection: sa.Connection, after: int = 0, limit: int | None = None) -> list[Plant]:
-    query = _SELECT.where(plants.c.id.is_not(None), plants.c.key > after)
+    later = plants.c.key > sa.literal(after, sa.BigInteger)  # a cursor may hold any number
+    query = _SELECT.where(plants.c.id.is_not(None), later)
     return [_plant(row) for row in connection.execute(query.order_by(plants.c.key).limit(limit))]
 
 

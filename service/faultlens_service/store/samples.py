@@ -112,7 +112,12 @@ def _digests(signals: Sequence[str], values: Matrix) -> Iterator[int]:
 
 def read(connection: sa.Connection, selection: Selection, limit: int) -> list[Block]:
     query = _select(connection, selection.part).where(*selection.conditions())
-    found = connection.execute(query.order_by(_rows.time, _rows.variant).limit(limit)).all()
+    query = query.order_by(_rows.time, _rows.variant).limit(limit)
+    if selection.late:  # SQLite uses the index of late samples only if it holds every column asked
+        places = connection.execute(query.with_only_columns(_rows.time, _rows.variant)).all()
+        times, variants = np.array(places, dtype=np.int64).reshape(-1, 2).T
+        return list(read_at(connection, selection.plant, selection.part, times, variants))
+    found = connection.execute(query).all()
     return _blocks(connection, selection.plant, selection.part, found)
 
 

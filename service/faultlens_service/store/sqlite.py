@@ -96,10 +96,10 @@ class Sqlite:
         )
 
     def at(self, query: RowQuery, times: Integers, variants: Integers) -> RowQuery:
+        places = list(zip(times.tolist(), variants.tolist(), strict=True))
         return query.where(
-            sample_rows.c.time.in_(times.tolist()),
-            # The sum keeps the index from being tried with every pair of a time and a variant.
-            (sample_rows.c.variant + 0).in_(np.unique(variants).tolist()),
+            sample_rows.c.time.in_(times.tolist()),  # the pairs alone would not use the index
+            sa.tuple_(sample_rows.c.time, sample_rows.c.variant).in_(places),
         )
 
     def pack(self, values: Matrix) -> Sequence[str]:

@@ -1,0 +1,159 @@
+"""A real `faultlens serve` process, and a client for one of its plants."""
+
+import json
+import os
+import re
+import subprocess
+import sys
+import time
+import uuid
+from urllib.parse import quote
+
+import httpx
+from prometheus_client.parser import text_string_to_metric_families
+from websockets.sync.client import connect
+
+FAULTLENS = [sys.executable, "-m", "faultlens_service"]
+PATIENCE = 240  # seconds; the first start compiles
+
+
+def eventually(condition):
+    """Wait for something that happens in the background, and return it."""
+    deadline = time.monotonic() + PATIENCE
+    while not (outcome := condition()):
+        assert time.monotonic() < deadline, "it never happened"
+        time.sleep(0.05)
+    return outcome
+
+
+def ok(response, status=200):
+    assert response.status_code == status, response.text
+    return response.json()
+
+
+def problem(response, status):
+    assert response.headers["content-type"] == "application/problem+json"
+    document = ok(response, status)
+    assert document["status"] == status
+    return document
+
+
+class Server:
+    """Starts at once. `ready` waits for it, so that several can start together."""
+
+    def __init__(self, database, folder, *flags, environment=None):
+        self.database = database
+        self._log = folder / f"server-{uuid.uuid4().hex}.log"
+        self.http = httpx.Client(trust_env=False, timeout=PATIENCE)
+        with self._log.open("wb") as log:
+            self.process = subprocess.Popen(
+                [*FAULTLENS, "serve", "--port", "0", *flags],
+                env={**os.environ, "FAULTLENS_DATABASE": database, **(environment or {})},
+                stdout=log,
+                stderr=log,
+            )
+
+    @property
+    def log(self):
+        return self._log.read_text()
+
+    def ready(self):
+        def address():
+            assert self.process.poll() is None, self.log
+            return "startup complete" in self.log and re.search(r"running on (\S+)", self.log)
+
+        self.http.base_url = eventually(address)[1]
+        ok(self.http.get("/readyz"))
+        return self
+
+    def stop(self):
+        self.http.close()
+        self.process.terminate()
+        self.process.wait(PATIENCE)
+
+    def plant(self, model=None, plant_id=None):
+        """A new plant with this model, or with none a client for one that exists."""
+        plant = Plant(self, plant_id or f"plant-{uuid.uuid4().hex[:8]}")
+        if model is not None:
+            ok(plant.put(model), 201)
+        return plant
+
+    def pages(self, path, **params):
+        items = []
+        while True:
+            page = ok(self.http.get(path, params=params))
+            items += page["items"]
+            if page["next"] is None:
+                return items
+            params["cursor"] = page["next"]
+
+
+class Plant:
+    def __init__(self, server, plant_id):
+        self.server = server
+        self.id = plant_id
+        self.path = f"/v1/plants/{quote(plant_id, safe='')}"
+
+    def request(self, method, route="", **options):
+        return self.server.http.request(method, self.path + route, **options)
+
+    def put(self, model):
+        return self.request("PUT", content=_encoded(model))
+
+    def post(self, samples, content_type=None):
+        headers = {"content-type": content_type} if content_type else {}
+        return self.request("POST", "/samples", content=_encoded(samples), headers=headers)
+
+    def send(self, samples):
+        return ok(self.post(samples))
+
+    def status(self):
+        return ok(self.request("GET"))
+
+    def results(self, **params):
+        return self.server.pages(f"{self.path}/results", **params)
+
+    def samples(self, **params):
+        return self.server.pages(f"{self.path}/samples", **params)
+
+    def alarms(self, **params):
+        return self.server.pages("/v1/alarms", plant=self.id, **params)
+
+    def metrics(self):
+        """This plant's series, keyed by name and the values of the other labels."""
+        text = self.server.http.get("/metrics").raise_for_status().text
+        return {
+            (sample.name, *(v for k, v in sample.labels.items() if k != "plant")): sample.value
+            for family in text_string_to_metric_families(text)
+            for sample in family.samples
+            if sample.labels["plant"] == self.id
+        }
+
+    def stream(self, **options):
+        address = self.server.http.base_url.netloc.decode()
+        return connect(f"ws://{address}{self.path}/stream", proxy=None, **options)
+
+
+class Inbox:
+    """What a WebSocket has received, sorted by type."""
+
+    def __init__(self, socket):
+        self._socket = socket
+        self.answers, self.results, self.alarms = [], [], {}
+
+    def read_until(self, *, answers=0, results=0, alarms=0):
+        while (
+            len(self.answers) < answers or len(self.results) < results or len(self.alarms) < alarms
+        ):
+            message = json.loads(self._socket.recv(PATIENCE))
+            if message["type"] == "results":
+                self.results += message["items"]
+            elif message["type"] == "alarm":
+                self.alarms[message["id"]] = {k: v for k, v in message.items() if k != "type"}
+            else:
+                self.answers.append(message)
+        return self
+
+
+def _encoded(content):
+    return content if isinstance(content, bytes | str) else json.dumps(content)

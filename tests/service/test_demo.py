@@ -1,0 +1,44 @@
+import os
+import re
+import signal
+import socket
+import subprocess
+from contextlib import suppress
+
+import httpx
+
+from tests.service.servers import FAULTLENS, PATIENCE, eventually
+
+
+def test_demo_finds_each_fault_though_its_port_is_busy_and_leaves_no_file(tmp_path, cleanup):
+    with suppress(OSError):  # busy already
+        cleanup.enter_context(socket.create_server(("127.0.0.1", 8000)))
+    outcome = subprocess.run(
+        [*FAULTLENS, "demo", "--once"],
+        cwd=tmp_path,
+        env={**os.environ, "TMPDIR": str(tmp_path)},
+        capture_output=True,
+        text=True,
+        timeout=PATIENCE,
+    )
+    assert (outcome.returncode, outcome.stderr) == (0, "")
+    assert re.search(r"http://127\.0\.0\.1:(\d+)", outcome.stdout)[1] != "8000"
+    assert re.findall(r"(raised|cleared) +(\w+) (\w+).*truth: .* in (\w+)", outcome.stdout) == [
+        ("raised", "outlier", "pitch_bias", "pitch_angle"),
+        ("raised", "actuator_fault", "elevator_bias", "elevator_bias"),
+        ("cleared", "actuator_fault", "elevator_bias", "elevator_bias"),
+        ("raised", "sensor_fault", "pitch_bias", "pitch_bias"),
+        ("cleared", "sensor_fault", "pitch_bias", "pitch_bias"),
+    ]
+    assert list(tmp_path.iterdir()) == []
+
+
+def test_demo_serves_its_plant_until_interrupted(cleanup):
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
+    demo = subprocess.Popen([*FAULTLENS, "demo", "--port", "0"], **pipes)
+    cleanup.callback(demo.kill)
+    plant = next(line.split()[-1] for line in demo.stdout if "/v1/plants/" in line)
+    eventually(lambda: httpx.get(plant, trust_env=False).json()["samples"])
+    demo.send_signal(signal.SIGTERM)
+    assert demo.communicate(timeout=PATIENCE)[1] == ""
+    assert demo.returncode == 0
