@@ -122,3 +122,11 @@ def warm_up() -> None:
     """Compile or load every kernel, so that no sample has to wait for that."""
     plant = {"sample_period": 1, "states": "x", "outputs": "y", "A": 0, "C": 1, "Q": 1, "R": 1}
     Monitor(load_model(plant)).run({"y": np.array([0.0, 50.0, 51.0, 52.0])})
+
+
+def start_after(model: Model, last_time: int | None, next_number: int) -> Monitor:
+    """As after `reset`, for a plant whose checkpoint is lost."""
+    monitor = Monitor(model)
+    monitor._last_time = int(NO_TIME) if last_time is None else last_time
+    monitor._engine.ledger.next_number = next_number
+    return monitor

@@ -11,6 +11,7 @@ class Settings(BaseSettings):
     model_config = SettingsConfigDict(env_prefix=PREFIX, frozen=True)
 
     database: str = ""
+    webhook_allow: str = ""  # hosts and networks, between commas; empty allows any
 
     def export(self) -> None:
         """Hand these settings to the workers that this process starts."""

@@ -6,7 +6,7 @@ from importlib.metadata import version
 
 from fastapi import FastAPI
 
-from faultlens_service.api import alarms, operations, plants, problems, samples, stream
+from faultlens_service.api import alarms, operations, plants, problems, samples, stream, webhooks
 from faultlens_service.service import Service, running
 from faultlens_service.settings import Settings
 
@@ -30,7 +30,7 @@ def create_app(settings: Settings | None = None) -> FastAPI:
         generate_unique_id_function=lambda route: route.name,
     )
     problems.install(app)
-    for resource in (plants, samples, stream, alarms):
+    for resource in (plants, samples, stream, alarms, webhooks):
         app.include_router(resource.router, prefix="/v1", responses=problems.RESPONSES)
     app.include_router(operations.router, responses=problems.RESPONSES)
     return app

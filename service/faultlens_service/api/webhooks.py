@@ -1,0 +1,5 @@
+"""Webhooks and their deliveries."""
+
+from fastapi import APIRouter
+
+router = APIRouter(tags=["webhooks"])
