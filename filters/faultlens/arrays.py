@@ -1,4 +1,4 @@
-"""Names for the array types in signatures."""
+"""Names for the array types in signatures, and the one helper that every part needs."""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -7,3 +7,9 @@ Matrix = NDArray[np.float64]
 Vector = NDArray[np.float64]
 Integers = NDArray[np.int64]
 Mask = NDArray[np.bool_]
+
+
+def places(flags: NDArray[np.generic]) -> list[int]:
+    """Where a vector is not zero."""
+    found: list[int] = flags.nonzero()[0].tolist()
+    return found

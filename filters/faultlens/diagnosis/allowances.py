@@ -11,7 +11,7 @@ from typing import Literal
 
 import numpy as np
 
-from faultlens.arrays import Integers, Matrix
+from faultlens.arrays import Integers, Matrix, Vector
 from faultlens.diagnosis.alarm import Failure
 from faultlens.diagnosis.design import Design, signal_columns
 from faultlens.diagnosis.watch import Report
@@ -45,6 +45,12 @@ class Allowance:
     episode: int = -1
 
 
+def _grown(matrix: Matrix, rows: int, columns: int) -> Matrix:
+    grown = np.zeros((rows, columns))
+    grown[: len(matrix), : matrix.shape[1]] = matrix
+    return grown
+
+
 class Layout:
     """The filter for some allowances. The `released` declared faults are taken to be absent.
 
@@ -52,8 +58,13 @@ class Layout:
     """
 
     def __init__(
-        self, design: Design, allowances: Iterable[Allowance], released: tuple[int, ...] = ()
+        self,
+        design: Design,
+        allowances: Iterable[Allowance],
+        released: tuple[int, ...] = (),
+        more_noise: Vector | None = None,
     ) -> None:
+        self._R = design.plant.R if more_noise is None else design.plant.R + np.diag(more_noise)
         self.design, self.allowances, self.released = design, tuple(allowances), released
         self.added = sorted(
             {(item.part, role) for item in self.allowances for role in _ROLES.get(item.failure, ())}
@@ -76,9 +87,9 @@ class Layout:
         A, B, C, D, Q, _, G, J = design.plant
         released = list(self.released)
         B, D = np.hstack([B, G[:, released]]), np.hstack([D, J[:, released]])
-        rows = ((0, len(self.added)), (0, 0))
-        A, Q = np.pad(A, rows[0]), np.pad(Q, rows[0])
-        B, G, C = np.pad(B, rows), np.pad(G, rows), np.pad(C, rows[::-1])
+        size = self.states
+        A, Q, C = _grown(A, size, size), _grown(Q, size, size), _grown(C, len(C), size)
+        B, G = _grown(B, size, B.shape[1]), _grown(G, size, G.shape[1])
 
         into_state, into_output = signal_columns(design.plant)
         multiplies = np.full(self.states, -1, dtype=np.int64)
@@ -99,7 +110,7 @@ class Layout:
             continuous=model.continuous,
             period=model.sample_period,
             multiplies=multiplies,
-            input_offsets=np.pad(design.input_offsets, (0, len(released))),
+            input_offsets=np.append(design.input_offsets, np.zeros(len(released))),
         )
 
     def _noise(self, count: int | None) -> Matrix:
@@ -108,11 +119,13 @@ class Layout:
         for item in self.allowances:
             if item.failure == "noise" and (count is None or item.onset <= count):
                 grown[item.part - self.design.inputs] = item.size
-        return self.design.plant.R + np.diag(grown**2)
+        return self._R + np.diag(grown**2)
 
     def noise_schedule(self, first: int, samples: int) -> tuple[Matrix, Integers]:
         """The roots of R over some samples, and which one holds at each."""
         onsets = {item.onset for item in self.allowances if item.failure == "noise"}
+        if not onsets:
+            return self.system.R_root[None], np.zeros(samples, dtype=np.int64)
         starts = sorted({first} | {onset for onset in onsets if onset > first})
         roots = np.array([square_root(self._noise(start)) for start in starts])
         return roots, np.searchsorted(starts, first + np.arange(samples), side="right") - 1

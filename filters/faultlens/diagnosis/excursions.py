@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from faultlens.arrays import Vector
+from faultlens.arrays import Vector, places
 from faultlens.diagnosis.episodes import Episode, Ledger
 from faultlens.diagnosis.thresholds import EQUALLY_LIKELY
 from faultlens.diagnosis.tracker import Tracker
@@ -40,7 +40,7 @@ class Excursions:
         """sample: the last one, as it came."""
         tracker, outputs = self._tracker, self._design.outputs
         channels = tracker.watch.channels
-        for channel in np.flatnonzero(channels["run"]).tolist():
+        for channel in places(channels["run"]):
             if not np.isnan(channels["statistic"][channel]):
                 excursion = self.open.setdefault(channel, Excursion(tracker.now, tracker.time, []))
                 excursion.over = False
@@ -168,11 +168,11 @@ class Excursions:
         design, tracker = self._design, self._tracker
         limits = ABSURD * design.scales.input
         absurd = np.abs(sample[: design.inputs] - design.model.offsets[: design.inputs]) >= limits
-        for part in np.flatnonzero(absurd).tolist():
+        for part in places(absurd):
             if [part, tracker.now - 1] not in self.absurd_inputs:
                 name, size = design.model.inputs[part], float(sample[part])
                 self._record(Excursion(tracker.now, tracker.time, [name], size=size), None)
-        self.absurd_inputs = [[part, tracker.now] for part in np.flatnonzero(absurd).tolist()]
+        self.absurd_inputs = [[part, tracker.now] for part in places(absurd)]
 
     def _record(self, excursion: Excursion, fault: int | None) -> None:
         model, ledger = self._design.model, self._ledger

@@ -13,7 +13,7 @@ from faultlens.diagnosis.trial import Trial
 
 SHAPES: tuple[Failure, ...] = ("bias", "drift", "gain", "noise")
 # In log-likelihood. A bias is the plainest account, so any other must do better by this much.
-_HANDICAPS = np.array([0.0, 2.0, 2.0, 3.0])
+_HANDICAPS = np.array([0.0, 3.0, 3.0, 3.0])
 _KNOWN_BONUS = 3.0  # for a change in a fault that is already there
 _NOISE = SHAPES.index("noise")
 
@@ -119,7 +119,9 @@ class Findings:
 
     @cached_property
     def ranking(self) -> Vector:
-        return np.asarray(self._scores.max(axis=(0, 1)))
+        """Each part's log-likelihood, summed over the failures and onsets that it may have had."""
+        best = self._scores.max(axis=(0, 1))
+        return np.asarray(best + np.log(np.exp(self._scores - best).sum(axis=(0, 1))))
 
     def suspects(self) -> tuple[int, ...]:
         """The parts that explain the samples about as well as any, best first."""
@@ -136,18 +138,22 @@ class Findings:
         return Finding(WHOLE_PLANT, "noise", self._window.first + row, 0.0, 0.0, score)
 
     def exceed(self, threshold: float) -> bool:
-        """Whether the evidence passes the threshold, also without the values that only repeat.
+        """Whether the evidence passes the threshold, also with coarse sensors taken at their worst.
 
-        A quantised or slowly refreshed sensor repeats one error, which is evidence just once.
+        A quantised or slowly refreshed sensor repeats one error, which is evidence just once. And
+        one that flickers between two steps has an error variance of step²/4, not the step²/12 that
+        R is likely to hold.
         """
         if self.evidence <= threshold:
             return False
-        trial, repeats = self.trial, self._window.repeated()
+        trial, window, repeats = self.trial, self._window, self._window.repeated()
         if not repeats.any() or np.any(trial.statistics**2 / 2 > self._design.threshold):
             return True
-        base = self._base and Trial(self._window, trial.allowances, (), repeats)
-        fresh = Trial(self._window, trial.allowances, trial.layout.released, repeats)
-        return Findings(fresh, base).evidence > threshold
+        sensors = window.tracker.watch.sensors
+        flicker = np.where(sensors["changes"] >= 4, sensors["least_step"], 0.0) ** 2 / 6
+        base = self._base and Trial(window, trial.allowances, (), repeats, flicker)
+        wary = Trial(window, trial.allowances, trial.layout.released, repeats, flicker)
+        return Findings(wary, base).evidence > threshold
 
 
 def typical_size(errors: Vector) -> tuple[float, float]:

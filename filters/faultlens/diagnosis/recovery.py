@@ -200,5 +200,6 @@ class Recovery:
     def _schedule(self, episode: Episode) -> None:
         now, off_delay = self._tracker.now, self._design.rules.off_delay
         age = now + 1 - max(item.onset for item in self._own(episode))
-        wait = int(np.clip(age // 2, 1, _REVIEW_EVERY))
+        # While it may be one of several, each few samples can settle which.
+        wait = int(np.clip(age // 6 if len(episode.suspects) > 1 else age, 1, _REVIEW_EVERY))
         episode.review_at = now + (min(wait, off_delay - age) if age < off_delay else wait)

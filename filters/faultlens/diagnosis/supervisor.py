@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from faultlens.arrays import Integers, Matrix, Vector
+from faultlens.arrays import Integers, Matrix, Vector, places
 from faultlens.diagnosis.declared import DeclaredFaults
 from faultlens.diagnosis.design import Design
 from faultlens.diagnosis.episodes import Episode, Ledger
@@ -109,15 +109,15 @@ class Supervisor:
         large = np.maximum(np.maximum(channels["rise"], channels["fall"]), channels["noise"])
         small = np.maximum(watch.small_rise, watch.small_fall)
         faults = np.maximum(large[design.outputs :], small[signals:]) > design.rules.trigger
-        triggered = (design.outputs + np.flatnonzero(faults & ~watch.declared["active"])).tolist()
+        triggered = [design.outputs + j for j in places(faults & ~watch.declared["active"])]
         if max(large[: design.outputs].max(), small[:signals].max()) > design.rules.trigger:
             triggered.append(0)
-        return list(triggered)
+        return triggered
 
     def _follow_stuck(self) -> None:
         tracker, design = self.tracker, self.design
         sensors = tracker.watch.sensors
-        for output in np.flatnonzero(sensors["repeats"] + 1 >= design.rules.on_delay).tolist():
+        for output in places(sensors["repeats"] + 1 >= design.rules.on_delay):
             if not surely_stuck(tracker, output):
                 continue
             fault = design.declared_on(design.inputs + output)
@@ -136,7 +136,7 @@ class Supervisor:
     def _follow_silence(self) -> None:
         tracker, ledger, names = self.tracker, self.ledger, self.design.model.outputs
         sensors = tracker.watch.sensors
-        silent = np.flatnonzero(sensors["silent"]).tolist()
+        silent = places(sensors["silent"])
         told = {
             names.index(e.suspects[0]): e for e in ledger.active.values() if e.kind == "no_data"
         }

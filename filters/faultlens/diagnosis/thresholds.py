@@ -14,7 +14,7 @@ DEFAULT_FALSE_ALARM_SAMPLES = 3e6
 _TESTS_PER_SIGNAL = 4.0
 
 EQUALLY_LIKELY = 5.0  # an explanation within this of the best, about 1 in 150, stays a suspect
-TRIGGER_LEAD = 5.0  # the cumulative sums are cruder than the examination, so they fire earlier
+TRIGGER_LEAD = 4.5  # the cumulative sums are cruder than the examination, so they fire earlier
 RECOVERED = 12.0
 
 

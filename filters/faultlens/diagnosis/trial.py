@@ -26,14 +26,18 @@ class Trial:
         allowances: Iterable[Allowance],
         released: tuple[int, ...] = (),
         also_left_out: Mask | None = None,
+        more_noise: Vector | None = None,
     ) -> None:
         self.window, self.design = window, window.design
         tracker, samples = window.tracker, len(window)
-        self.layout = layout = Layout(self.design, allowances, released)
+        layout, allowances = tracker.layout, tuple(allowances)
+        if released or more_noise is not None or allowances != layout.allowances:
+            layout = Layout(self.design, allowances, released, more_noise)
+        self.layout = layout
         self.allowances = layout.allowances
         self.left_out = window.left_out(self.allowances)
         unused = self.left_out if also_left_out is None else self.left_out | also_left_out
-        self.inputs = np.pad(window.inputs, ((0, 0), (0, len(released))))
+        self.inputs = np.hstack([window.inputs, np.zeros((samples, len(released)))])
 
         older, newer = tracker.history.older, tracker.history.newer
         self.belief = layout.carry(older.belief, tracker.layout)

@@ -1,0 +1,1 @@
+"""Measurements of speed, memory and detection. Each runs as `python -m benchmarks.NAME`."""
