@@ -4,9 +4,11 @@ from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
 from importlib.metadata import version
 
-from fastapi import FastAPI
+from fastapi import Depends, FastAPI
 
 from faultlens_service.api import alarms, operations, plants, problems, samples, stream, webhooks
+from faultlens_service.api.auth import authorize
+from faultlens_service.api.guard import Guard
 from faultlens_service.service import Service, running
 from faultlens_service.settings import Settings
 
@@ -30,7 +32,12 @@ def create_app(settings: Settings | None = None) -> FastAPI:
         generate_unique_id_function=lambda route: route.name,
     )
     problems.install(app)
+    app.add_middleware(Guard)
+    guarded = [Depends(authorize)]
     for resource in (plants, samples, stream, alarms, webhooks):
-        app.include_router(resource.router, prefix="/v1", responses=problems.RESPONSES)
-    app.include_router(operations.router, responses=problems.RESPONSES)
+        app.include_router(
+            resource.router, prefix="/v1", dependencies=guarded, responses=problems.RESPONSES
+        )
+    app.include_router(operations.router, dependencies=guarded, responses=problems.RESPONSES)
+    app.include_router(operations.probes, responses=problems.RESPONSES)
     return app

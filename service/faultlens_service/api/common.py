@@ -16,6 +16,7 @@ DEFAULT_LIMIT = 1_000
 MAX_LIMIT = 10_000
 MAX_ID_LENGTH = 200
 ID_PATTERN = r"^[^\x00/]+$"
+PROBES = ("/healthz", "/readyz")
 
 _TIME = "RFC 3339, or a number as in a sample. This time is included."
 

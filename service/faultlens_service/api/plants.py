@@ -6,6 +6,7 @@ from fastapi import APIRouter, Response
 from faultlens import check
 from faultlens.model import parse_model
 from faultlens_service.api import schemas
+from faultlens_service.api.auth import Admin, Reader
 from faultlens_service.api.common import DEFAULT_LIMIT, After, Body, Limit, PlantId, Running, reply
 
 router = APIRouter(tags=["plants"])
@@ -17,38 +18,40 @@ router = APIRouter(tags=["plants"])
     responses={201: {"model": schemas.Registration}},
     openapi_extra=schemas.MODEL_BODY,
 )
-def put_plant(service: Running, plant_id: PlantId, body: Body) -> Response:
+def put_plant(_: Admin, service: Running, plant_id: PlantId, body: Body) -> Response:
     """Make a plant, or change its model. A changed model is a new version, and history stays."""
     registration, created = service.fleet.put(plant_id, parse_model(body))
     return reply(registration, 201 if created else 200)
 
 
 @router.get("/plants", response_model=schemas.Page[schemas.Status])
-def list_plants(service: Running, after: After, limit: Limit = DEFAULT_LIMIT) -> Response:
+def list_plants(
+    caller: Reader, service: Running, after: After, limit: Limit = DEFAULT_LIMIT
+) -> Response:
     return reply(service.fleet.page(after, limit))
 
 
 @router.get("/plants/{id}", response_model=schemas.Status)
-def get_plant(service: Running, plant_id: PlantId) -> Response:
+def get_plant(_: Reader, service: Running, plant_id: PlantId) -> Response:
     return reply(service.fleet.status(plant_id))
 
 
 @router.delete("/plants/{id}", status_code=204, response_class=Response)
-async def delete_plant(service: Running, plant_id: PlantId) -> None:
+async def delete_plant(_: Admin, service: Running, plant_id: PlantId) -> None:
     """Delete a plant with all its samples, results and alarms."""
     await run_sync(service.fleet.delete, plant_id)
     service.sweeper.hurry()
 
 
 @router.post("/plants/{id}/reset", response_model=schemas.Status)
-def reset_plant(service: Running, plant_id: PlantId) -> Response:
+def reset_plant(_: Admin, service: Running, plant_id: PlantId) -> Response:
     """Restart the estimator and clear the active alarms. History stays."""
     return reply(service.fleet.reset(plant_id))
 
 
 @router.put("/plants/{id}/retention")
 async def set_retention(
-    service: Running, plant_id: PlantId, retention: schemas.Retention
+    _: Admin, service: Running, plant_id: PlantId, retention: schemas.Retention
 ) -> schemas.Retention:
     """Remove samples, results and cleared alarms past this age, now and from now on."""
     await run_sync(service.fleet.set_retention, plant_id, retention.seconds)
@@ -57,6 +60,6 @@ async def set_retention(
 
 
 @router.post("/check", response_model=schemas.CheckReport, openapi_extra=schemas.MODEL_BODY)
-def check_model(body: Body) -> Response:
+def check_model(_: Reader, body: Body) -> Response:
     """What a model can detect, or why it cannot work. Nothing is stored."""
     return reply(check(parse_model(body)).to_dict())

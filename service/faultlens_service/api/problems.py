@@ -12,6 +12,7 @@ from starlette.requests import ClientDisconnect
 from starlette.routing import compile_path
 
 from faultlens.errors import CheckpointError, FaultlensError
+from faultlens_service.access import ForbiddenError, UnauthenticatedError
 from faultlens_service.api.schemas import Problem
 from faultlens_service.errors import UnavailableError, UnknownPlantError, UnworkableModelError
 
@@ -30,6 +31,10 @@ log = logging.getLogger(__name__)
 
 def describe(error: Exception) -> dict[str, Any]:
     match error:
+        case UnauthenticatedError():
+            return _problem(401, str(error))
+        case ForbiddenError():
+            return _problem(403, str(error))
         case UnknownPlantError():
             return _problem(404, str(error))
         case CheckpointError():
@@ -70,15 +75,22 @@ def _allowed_methods(request: Request) -> str:
     return "GET"
 
 
-async def _respond(request: Request, error: Exception) -> Response:
+def response(error: Exception) -> Response:
     problem = describe(error)
     headers = dict(error.headers or {}) if isinstance(error, HTTPException) else {}
-    if isinstance(error, UnavailableError):
+    if problem["status"] == HTTPStatus.SERVICE_UNAVAILABLE:
         headers["Retry-After"] = str(RETRY_SECONDS)
-    if problem["status"] == HTTPStatus.METHOD_NOT_ALLOWED:
-        headers["Allow"] = _allowed_methods(request)
+    if problem["status"] == HTTPStatus.UNAUTHORIZED:
+        headers["WWW-Authenticate"] = "Bearer"
     # Not orjson: the message may quote text that is not valid Unicode.
     return Response(json.dumps(problem), problem["status"], headers, MEDIA_TYPE)
+
+
+async def _respond(request: Request, error: Exception) -> Response:
+    answer = response(error)
+    if answer.status_code == HTTPStatus.METHOD_NOT_ALLOWED:
+        answer.headers["Allow"] = _allowed_methods(request)
+    return answer
 
 
 def install(app: FastAPI) -> None:

@@ -10,7 +10,9 @@ from fastapi.responses import StreamingResponse
 
 from faultlens.telemetry.records import read_json
 from faultlens.telemetry.tables import read_csv
+from faultlens_service import ingest
 from faultlens_service.api import schemas
+from faultlens_service.api.auth import Reader, Writer
 from faultlens_service.api.common import (
     DEFAULT_LIMIT,
     MAX_LIMIT,
@@ -23,7 +25,6 @@ from faultlens_service.api.common import (
     reply,
 )
 from faultlens_service.history import History, Query
-from faultlens_service.ingest import Reader
 
 router = APIRouter(tags=["samples"])
 
@@ -55,7 +56,7 @@ class Form:
         return reply(history.page(query, self.limit or DEFAULT_LIMIT))
 
 
-def reader_for(data: bytes, content_type: str = "") -> Reader:
+def reader_for(data: bytes, content_type: str = "") -> ingest.Reader:
     """Go by the stated type where it says, since curl states a form unless told otherwise."""
     if "csv" in content_type.lower():
         return read_csv
@@ -67,7 +68,9 @@ def reader_for(data: bytes, content_type: str = "") -> Reader:
 @router.post(
     "/plants/{id}/samples", response_model=schemas.Receipt, openapi_extra=schemas.SAMPLES_BODY
 )
-def post_samples(service: Running, plant_id: PlantId, body: Body, request: Request) -> Response:
+def post_samples(
+    _: Writer, service: Running, plant_id: PlantId, body: Body, request: Request
+) -> Response:
     """Filter and store a batch, whole or not at all. The reply comes once it is on disk."""
     read = reader_for(body, request.headers.get("content-type", ""))
     return reply(service.ingest.submit(plant_id, body, read))
@@ -75,6 +78,7 @@ def post_samples(service: Running, plant_id: PlantId, body: Body, request: Reque
 
 @router.get("/plants/{id}/results", response_model=schemas.Page[schemas.Result], responses=ALSO_CSV)
 def list_results(
+    _: Reader,
     service: Running,
     plant_id: PlantId,
     start: Start,
@@ -87,6 +91,7 @@ def list_results(
 
 @router.get("/plants/{id}/samples", response_model=schemas.Page[schemas.Sample], responses=ALSO_CSV)
 def list_samples(
+    _: Reader,
     service: Running,
     plant_id: PlantId,
     start: Start,

@@ -13,6 +13,7 @@ from fastapi import APIRouter, WebSocket, WebSocketDisconnect, status
 
 from faultlens.telemetry.records import read_json
 from faultlens_service.api import problems
+from faultlens_service.api.auth import Reader
 from faultlens_service.api.common import PlantId, Running
 from faultlens_service.errors import UnavailableError, UnknownPlantError
 from faultlens_service.feed import Subscription
@@ -28,7 +29,7 @@ log = logging.getLogger(__name__)
 
 
 @router.websocket("/plants/{id}/stream")
-async def stream(socket: WebSocket, service: Running, plant_id: PlantId) -> None:
+async def stream(socket: WebSocket, _: Reader, service: Running, plant_id: PlantId) -> None:
     with suppress(*CLOSED, TimeoutError):
         try:
             # Before the handshake ends, so that nothing sent after it can be missed.

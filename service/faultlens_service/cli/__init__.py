@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from faultlens.errors import FaultlensError
-from faultlens_service.cli import check, demo, replay, serve, simulate
+from faultlens_service.cli import check, demo, replay, serve, simulate, token
 
 # With no markup mode, help comes at once and users' text is never read as markup.
 app = typer.Typer(
@@ -19,6 +19,7 @@ app = typer.Typer(
 )
 for command in (demo.demo, serve.serve, replay.replay, check.check, simulate.simulate):
     app.command()(command)
+app.add_typer(token.app, name="token")
 
 
 def _print_version(wanted: bool) -> None:

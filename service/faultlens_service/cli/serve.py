@@ -6,23 +6,38 @@ from typer import Option
 
 HOST = "127.0.0.1"
 PORT = 8000
+DATABASE = "sqlite:///faultlens.db"
+
+DatabaseUrl = Annotated[
+    str, Option(envvar="FAULTLENS_DATABASE", metavar="URL", help="An SQLite or PostgreSQL URL.")
+]
 
 
 def serve(
-    host: Annotated[str, Option(envvar="FAULTLENS_HOST", help="The address to listen on.")] = HOST,
+    host: Annotated[
+        str,
+        Option(
+            envvar="FAULTLENS_HOST", help="The address to listen on. Beyond loopback needs a token."
+        ),
+    ] = HOST,
     port: Annotated[
         int, Option(envvar="FAULTLENS_PORT", min=0, max=65535, help="The port to listen on.")
     ] = PORT,
-    database: Annotated[
-        str,
-        Option(envvar="FAULTLENS_DATABASE", metavar="URL", help="An SQLite or PostgreSQL URL."),
-    ] = "sqlite:///faultlens.db",
+    database: DatabaseUrl = DATABASE,
     workers: Annotated[
         int, Option(envvar="FAULTLENS_WORKERS", min=1, help="How many processes serve requests.")
     ] = 1,
+    webhook_allow: Annotated[
+        str,
+        Option(
+            envvar="FAULTLENS_WEBHOOK_ALLOW",
+            metavar="LIST",
+            help="The only hosts and networks that webhooks may reach, between commas.",
+        ),
+    ] = "",
 ) -> None:
     """Run the service. It makes or migrates its tables, and the first start compiles."""
     from faultlens_service.api import server
     from faultlens_service.settings import Settings
 
-    server.run(Settings(database=database), host, port, workers)
+    server.run(Settings(database=database, webhook_allow=webhook_allow), host, port, workers)
