@@ -98,9 +98,11 @@ class Fleet:
         with self._database.read() as connection:
             return _statuses(connection, [plants.find(connection, plant_id)])[0]
 
-    def page(self, after: tuple[int, int] | None, limit: int) -> Page[Status]:
+    def page(
+        self, after: tuple[int, int] | None, limit: int, only: frozenset[str] | None = None
+    ) -> Page[Status]:
         with self._database.read() as connection:
-            found = plants.page(connection, after[0] if after else 0, limit + 1)
+            found = plants.page(connection, after[0] if after else 0, limit + 1, only)
             last = (found[limit - 1].key, 0) if len(found) > limit else None
             return Page.ending_at(_statuses(connection, found[:limit]), last)
 

@@ -10,6 +10,7 @@ from faultlens.errors import DataError
 from faultlens.model import Model
 from faultlens.results import Record
 from faultlens.telemetry.batch import MICROSECONDS, NO_TIME, Batch
+from faultlens_service.limits import read_batch
 from faultlens_service.metrics import count_latency
 from faultlens_service.monitors import Monitors
 from faultlens_service.store import alarms, plants, samples
@@ -48,7 +49,7 @@ class Ingest:
             with self._database.read() as connection:
                 seen = plants.find(connection, plant_id)
                 model = self._monitors.model(connection, seen)
-            batch = read(data, model)  # before the lock, so that parsing holds up nobody
+            batch = read_batch(read, data, model)  # before the lock, to hold up nobody
             _check_times(batch)
             with self._database.write() as connection:
                 plant = plants.find(connection, plant_id, lock=True)

@@ -39,19 +39,20 @@ def count_latency(counters: Counters, seconds: float) -> None:
     counters.latency_sum += seconds
 
 
-def exposition(database: Database) -> bytes:
+def exposition(database: Database, only: frozenset[str] | None = None) -> bytes:
     registry = CollectorRegistry()
-    registry.register(_StoredState(database))
+    registry.register(_StoredState(database, only))
     return generate_latest(registry)
 
 
 class _StoredState(Collector):
-    def __init__(self, database: Database) -> None:
+    def __init__(self, database: Database, only: frozenset[str] | None) -> None:
         self._database = database
+        self._only = only
 
     def collect(self) -> Iterator[Metric]:
         with self._database.read() as connection:
-            fleet = plants.page(connection)
+            fleet = plants.page(connection, only=self._only)
             latest = samples.latest(connection)
             active = alarms.active(connection)
         yield from _estimates(fleet, latest)

@@ -7,11 +7,15 @@ import subprocess
 import sys
 import time
 import uuid
+from contextlib import closing
 from urllib.parse import quote
 
 import httpx
 from prometheus_client.parser import text_string_to_metric_families
 from websockets.sync.client import connect
+
+from faultlens_service import access
+from faultlens_service.store.database import Database
 
 FAULTLENS = [sys.executable, "-m", "faultlens_service"]
 PATIENCE = 240  # seconds; the first start compiles
@@ -38,13 +42,24 @@ def problem(response, status):
     return document
 
 
+def make_token(database, role, *plants, name=None):
+    """A new token, without the second that the command takes to start."""
+    with closing(Database(database)) as opened:
+        opened.migrate()
+        return access.create_token(opened, access.Role[role.upper()], name, plants)
+
+
+def bearer(token):
+    return {"authorization": f"Bearer {token}"} if token else {}
+
+
 class Server:
     """Starts at once. `ready` waits for it, so that several can start together."""
 
-    def __init__(self, database, folder, *flags, environment=None):
+    def __init__(self, database, folder, *flags, environment=None, token=None):
         self.database = database
         self._log = folder / f"server-{uuid.uuid4().hex}.log"
-        self.http = httpx.Client(trust_env=False, timeout=PATIENCE)
+        self.http = httpx.Client(trust_env=False, timeout=PATIENCE, headers=bearer(token))
         with self._log.open("wb") as log:
             self.process = subprocess.Popen(
                 [*FAULTLENS, "serve", "--port", "0", *flags],
@@ -56,6 +71,10 @@ class Server:
     @property
     def log(self):
         return self._log.read_text()
+
+    def records(self):
+        """The whole lines of the log, parsed."""
+        return [json.loads(line) for line in self.log.split("\n")[:-1]]
 
     def ready(self):
         def address():

@@ -3,14 +3,26 @@
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
 from importlib.metadata import version
+from typing import Any
 
 from fastapi import Depends, FastAPI
 
 from faultlens_service.api import alarms, operations, plants, problems, samples, stream, webhooks
+from faultlens_service.api.admission import Admission
 from faultlens_service.api.auth import authorize
 from faultlens_service.api.guard import Guard
+from faultlens_service.api.tracing import Tracing
 from faultlens_service.service import Service, running
 from faultlens_service.settings import Settings
+
+
+class _Application(FastAPI):
+    def openapi(self) -> dict[str, Any]:
+        """Tokens are read by `Guard`, which FastAPI cannot see."""
+        schema = super().openapi()
+        schema["components"]["securitySchemes"] = {"token": {"type": "http", "scheme": "bearer"}}
+        schema["security"] = [{"token": []}]
+        return schema
 
 
 def create_app(settings: Settings | None = None) -> FastAPI:
@@ -21,7 +33,7 @@ def create_app(settings: Settings | None = None) -> FastAPI:
         async with running(settings or Settings()) as service:
             yield {"service": service}
 
-    app = FastAPI(
+    app = _Application(
         title="faultlens",
         version=version("faultlens"),
         description="Send a plant's model and telemetry, and read its estimates and alarms. "
@@ -32,7 +44,8 @@ def create_app(settings: Settings | None = None) -> FastAPI:
         generate_unique_id_function=lambda route: route.name,
     )
     problems.install(app)
-    app.add_middleware(Guard)
+    for layer in (Guard, Admission, Tracing):  # from the innermost
+        app.add_middleware(layer)
     guarded = [Depends(authorize)]
     for resource in (plants, samples, stream, alarms, webhooks):
         app.include_router(

@@ -17,6 +17,7 @@ MAX_LIMIT = 10_000
 MAX_ID_LENGTH = 200
 ID_PATTERN = r"^[^\x00/]+$"
 PROBES = ("/healthz", "/readyz")
+WITH_BODY = ("POST", "PUT", "PATCH")
 
 _TIME = "RFC 3339, or a number as in a sample. This time is included."
 

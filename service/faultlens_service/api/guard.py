@@ -14,7 +14,7 @@ from faultlens_service import access
 from faultlens_service.access import Caller, ForbiddenError, UnauthenticatedError
 from faultlens_service.api import problems
 from faultlens_service.api.auth import authorize
-from faultlens_service.api.common import PROBES
+from faultlens_service.api.common import PROBES, WITH_BODY
 from faultlens_service.errors import UnavailableError
 
 # A browser can log in to these with Basic. Nowhere else: it would then do so for any web page.
@@ -48,8 +48,8 @@ class Guard:
                 raise HTTPException(403, str(error)) from None  # it turns any other into a 400
             return await receive()
 
-        has_body = scope.get("method") in ("POST", "PUT", "PATCH")
-        await self._app(scope, receive_if_authorized if has_body else receive, send)
+        has_body = scope.get("method") in WITH_BODY
+        return await self._app(scope, receive_if_authorized if has_body else receive, send)
 
 
 async def identify(connection: HTTPConnection) -> Caller:

@@ -1,5 +1,7 @@
 """What the people and programs that run the service look at."""
 
+from anyio import CapacityLimiter
+from anyio.to_thread import run_sync
 from fastapi import APIRouter, Response
 from fastapi.responses import PlainTextResponse, RedirectResponse
 
@@ -10,6 +12,8 @@ from faultlens_service.metrics import exposition
 router = APIRouter(tags=["operations"])
 probes = APIRouter(tags=["operations"])
 
+_probing = CapacityLimiter(2)  # threads of its own, since under load all others are taken
+
 
 @probes.get("/healthz", openapi_extra={"security": []})
 async def health() -> dict[str, str]:
@@ -18,16 +22,18 @@ async def health() -> dict[str, str]:
 
 
 @probes.get("/readyz", openapi_extra={"security": []})
-def readiness(service: Running) -> dict[str, str]:
+async def readiness(service: Running) -> dict[str, str]:
     """The database takes writes."""
-    service.database.probe()
+    await run_sync(service.database.probe, limiter=_probing)
     return {"status": "ok"}
 
 
 @router.get("/metrics", response_class=PlainTextResponse)
 def metrics(service: Running, caller: Reader) -> Response:
-    """Every plant's metrics, for Prometheus."""
-    return Response(exposition(service.database), media_type="text/plain; version=0.0.4")
+    """The metrics of the caller's plants, for Prometheus."""
+    return Response(
+        exposition(service.database, caller.plants), media_type="text/plain; version=0.0.4"
+    )
 
 
 @router.get("/", include_in_schema=False)

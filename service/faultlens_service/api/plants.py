@@ -28,7 +28,7 @@ def put_plant(_: Admin, service: Running, plant_id: PlantId, body: Body) -> Resp
 def list_plants(
     caller: Reader, service: Running, after: After, limit: Limit = DEFAULT_LIMIT
 ) -> Response:
-    return reply(service.fleet.page(after, limit))
+    return reply(service.fleet.page(after, limit, caller.plants))
 
 
 @router.get("/plants/{id}", response_model=schemas.Status)

@@ -15,6 +15,7 @@ from faultlens.errors import CheckpointError, FaultlensError
 from faultlens_service.access import ForbiddenError, UnauthenticatedError
 from faultlens_service.api.schemas import Problem
 from faultlens_service.errors import UnavailableError, UnknownPlantError, UnworkableModelError
+from faultlens_service.limits import TooLargeError
 
 MEDIA_TYPE = "application/problem+json"
 RETRY_SECONDS = 2
@@ -23,7 +24,7 @@ EXPECTED = (FaultlensError, UnavailableError, RequestValidationError, HTTPExcept
 _CONTENT = {MEDIA_TYPE: {"schema": Problem.model_json_schema()}}
 RESPONSES: dict[int | str, dict[str, Any]] = {
     "4XX": {"description": "The request cannot be used. Nothing changed.", "content": _CONTENT},
-    503: {"description": "The database is down, full or busy. Try again.", "content": _CONTENT},
+    503: {"description": "Overloaded, or the database is down. Try again.", "content": _CONTENT},
 }
 
 log = logging.getLogger(__name__)
@@ -37,6 +38,8 @@ def describe(error: Exception) -> dict[str, Any]:
             return _problem(403, str(error))
         case UnknownPlantError():
             return _problem(404, str(error))
+        case TooLargeError():
+            return _problem(413, str(error))
         case CheckpointError():
             return _problem(409, f"The plant's stored checkpoint cannot be used. {error}")
         case FaultlensError():
@@ -94,5 +97,5 @@ async def _respond(request: Request, error: Exception) -> Response:
 
 
 def install(app: FastAPI) -> None:
-    for kind in (*EXPECTED, ClientDisconnect, Exception):
+    for kind in (*EXPECTED, ClientDisconnect):
         app.add_exception_handler(kind, _respond)

@@ -12,7 +12,8 @@ from anyio.to_thread import run_sync
 from fastapi import APIRouter, WebSocket, WebSocketDisconnect, status
 
 from faultlens.telemetry.records import read_json
-from faultlens_service.api import problems
+from faultlens_service.access import Caller, ForbiddenError, Role, UnauthenticatedError
+from faultlens_service.api import guard, problems
 from faultlens_service.api.auth import Reader
 from faultlens_service.api.common import PlantId, Running
 from faultlens_service.errors import UnavailableError, UnknownPlantError
@@ -21,7 +22,10 @@ from faultlens_service.service import Service
 
 STALL_SECONDS = 10
 FAREWELL_SECONDS = 60
+RECHECK_SECONDS = 2
 UNREAD_ANSWERS = 10_000
+SUBPROTOCOL = "faultlens"  # a browser that offers its token as one needs another chosen
+SHUT_OUT = (UnauthenticatedError, ForbiddenError)
 CLOSED = (WebSocketDisconnect, RuntimeError)  # what sending on a closed socket raises
 
 router = APIRouter()
@@ -29,33 +33,37 @@ log = logging.getLogger(__name__)
 
 
 @router.websocket("/plants/{id}/stream")
-async def stream(socket: WebSocket, _: Reader, service: Running, plant_id: PlantId) -> None:
+async def stream(socket: WebSocket, caller: Reader, service: Running, plant_id: PlantId) -> None:
+    subprotocol = SUBPROTOCOL if SUBPROTOCOL in socket.scope["subprotocols"] else None
     with suppress(*CLOSED, TimeoutError):
         try:
             # Before the handshake ends, so that nothing sent after it can be missed.
             subscription = await service.feed.subscribe(plant_id)
         except (UnknownPlantError, UnavailableError) as error:
-            await socket.accept()
+            await socket.accept(subprotocol)
             await _close(socket, error)
             return
-        await socket.accept()
+        await socket.accept(subprotocol)
         try:
             with service.feed.watching(subscription):
-                await _Session(socket, service, subscription).run()
-        except (UnknownPlantError, TimeoutError) as error:
+                await _Session(socket, caller, service, subscription).run()
+        except (UnknownPlantError, TimeoutError, *SHUT_OUT) as error:
             await _close(socket, error)
 
 
 class _Session:
-    def __init__(self, socket: WebSocket, service: Service, subscription: Subscription) -> None:
+    def __init__(
+        self, socket: WebSocket, caller: Caller, service: Service, subscription: Subscription
+    ) -> None:
         self._socket = socket
+        self._caller = caller
         self._service = service
         self._subscription = subscription
         self._answers: deque[str] = deque()
         self._room = asyncio.Semaphore(UNREAD_ANSWERS)
 
     async def run(self) -> None:
-        tasks = [asyncio.create_task(self._take()), asyncio.create_task(self._give())]
+        tasks = [asyncio.create_task(job()) for job in (self._take, self._give, self._recheck)]
         try:
             done, _ = await asyncio.wait(tasks, return_when=asyncio.FIRST_COMPLETED)
         finally:
@@ -63,6 +71,13 @@ class _Session:
                 task.cancel()
             await asyncio.gather(*tasks, return_exceptions=True)
         done.pop().result()
+
+    async def _recheck(self) -> None:
+        """Raises once the token is revoked, or an open service gets its first."""
+        while True:
+            await asyncio.sleep(RECHECK_SECONDS)
+            with suppress(UnavailableError):  # nothing is read or stored meanwhile
+                await guard.identify(self._socket)
 
     async def _take(self) -> None:
         while (message := await self._socket.receive())["type"] == "websocket.receive":
@@ -73,6 +88,7 @@ class _Session:
 
     def _answer(self, data: bytes) -> str:
         try:
+            self._caller.require_role(Role.WRITER)
             receipt = self._service.ingest.submit(self._subscription.plant_id, data, read_json)
         except Exception as error:
             if not isinstance(error, problems.EXPECTED):
@@ -120,5 +136,7 @@ async def _close(socket: WebSocket, error: Exception) -> None:
         await socket.send_text(_error_message(error))
         if isinstance(error, UnavailableError):
             await socket.close(status.WS_1013_TRY_AGAIN_LATER, "The database is unavailable.")
+        elif isinstance(error, SHUT_OUT):
+            await socket.close(status.WS_1008_POLICY_VIOLATION, "This needs a valid token.")
         else:
             await socket.close(status.WS_1008_POLICY_VIOLATION, "There is no such plant.")

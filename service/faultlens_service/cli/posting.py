@@ -1,5 +1,7 @@
 """Simulated samples, sent to a plant on a running service."""
 
+import os
+import re
 from collections.abc import Iterable
 from typing import Any
 
@@ -22,7 +24,7 @@ def post_batches(url: str, model: Model, batches: Iterable[Batch]) -> str:
     shift, accepted, skipped = None, 0, 0
     alarms: dict[Any, str] = {}
     rows = max(_REQUEST_CELLS // (len(model.signals) + 1), 1)
-    with httpx.Client(timeout=httpx.Timeout(120, connect=10)) as client:
+    with httpx.Client(headers=_credentials(), timeout=httpx.Timeout(120, connect=10)) as client:
         for batch in batches:
             if shift is None:
                 shift = _prepare(client, plant, model, notes)
@@ -40,6 +42,13 @@ def post_batches(url: str, model: Model, batches: Iterable[Batch]) -> str:
     notes.append(f"{counted(len(alarms), 'alarm')}{':' if alarms else '.'}")
     notes += [f"  {message}" for message in list(alarms.values())[:20]]
     return "\n".join(notes + ["  ..."] * (len(alarms) > 20))
+
+
+def _credentials() -> dict[str, str]:
+    token = os.environ.get("FAULTLENS_TOKEN", "").strip()
+    if not re.fullmatch(r"[!-~]*", token):
+        raise FaultlensError("FAULTLENS_TOKEN must hold just what `faultlens token create` prints.")
+    return {"authorization": f"Bearer {token}"} if token else {}
 
 
 def _plant_url(url: str) -> str:
@@ -92,6 +101,8 @@ def _answer(response: httpx.Response, expected: str | None = None) -> dict[str, 
     document = document if isinstance(document, dict) else {}
     if not response.is_success:
         detail = document.get("detail") or response.reason_phrase
+        if response.status_code == httpx.codes.UNAUTHORIZED:
+            detail = "Set FAULTLENS_TOKEN to a token that is in use there."
         raise FaultlensError(f"{_shown(response.url)} answered {response.status_code}: {detail}")
     if expected and expected not in document:
         raise FaultlensError(f"{_shown(response.url)} does not answer as a faultlens plant does.")

@@ -1,6 +1,8 @@
 """`faultlens serve`."""
 
-from typing import Annotated
+import os
+import signal
+from typing import Annotated, Literal
 
 from typer import Option
 
@@ -35,9 +37,17 @@ def serve(
             help="The only hosts and networks that webhooks may reach, between commas.",
         ),
     ] = "",
+    log_level: Annotated[
+        Literal["debug", "info", "warning"],
+        Option(envvar="FAULTLENS_LOG_LEVEL", help="With debug, every request is logged."),
+    ] = "info",
 ) -> None:
     """Run the service. It makes or migrates its tables, and the first start compiles."""
+    # While it serves, uvicorn takes the signal, stops cleanly, and then passes it on to here.
+    # Before that nothing needs tidying, and the compiler's callbacks would swallow an exception.
+    signal.signal(signal.SIGTERM, lambda *_: os._exit(0))
     from faultlens_service.api import server
     from faultlens_service.settings import Settings
 
-    server.run(Settings(database=database, webhook_allow=webhook_allow), host, port, workers)
+    settings = Settings(database=database, webhook_allow=webhook_allow)
+    server.run(settings, host, port, workers, log_level)

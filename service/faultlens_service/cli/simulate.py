@@ -38,7 +38,10 @@ def simulate(
     ] = None,
     post: Annotated[
         str | None,
-        typer.Option(metavar="URL", help="Send to a plant: http://HOST:PORT/v1/plants/ID."),
+        typer.Option(
+            metavar="URL",
+            help="Send to http://HOST:PORT/v1/plants/ID, with any token in FAULTLENS_TOKEN.",
+        ),
     ] = None,
 ) -> None:
     """Make telemetry from a model, with faults of your choice."""

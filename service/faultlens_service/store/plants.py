@@ -74,9 +74,15 @@ def lock_or_create(connection: sa.Connection, plant_id: str) -> Plant:
     return _plant(connection.execute(upsert.returning(*_SELECT.selected_columns)).one())
 
 
-def page(connection: sa.Connection, after: int = 0, limit: int | None = None) -> list[Plant]:
+def page(
+    connection: sa.Connection,
+    after: int = 0,
+    limit: int | None = None,
+    only: Collection[str] | None = None,
+) -> list[Plant]:
     later = plants.c.key > sa.literal(after, sa.BigInteger)  # a cursor may hold any number
-    query = _SELECT.where(plants.c.id.is_not(None), later)
+    chosen = plants.c.id.is_not(None) if only is None else plants.c.id.in_(only)
+    query = _SELECT.where(chosen, later)
     return [_plant(row) for row in connection.execute(query.order_by(plants.c.key).limit(limit))]
 
 

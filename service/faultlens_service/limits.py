@@ -1,0 +1,105 @@
+"""How much the service takes. docs/access.md states each limit."""
+
+import gzip
+import io
+import zlib
+from collections.abc import Callable
+
+import numpy as np
+from numpy.typing import NDArray
+
+from faultlens.errors import DataError
+from faultlens.model import Model
+from faultlens.telemetry.batch import Batch
+from faultlens.telemetry.records import read_json
+
+MIB = 2**20
+
+BODY_BYTES = 64 * MIB
+SETTINGS_BYTES = MIB  # a body that is neither samples nor a model is parsed on the event loop
+HEAD_BYTES = MIB
+MESSAGE_BYTES = 16 * MIB
+ROWS = 1_000_000
+CELLS = 25_000_000
+NESTING = 32
+
+# For each worker.
+CONNECTIONS = 2_000
+SUBSCRIBERS = 1_000
+REQUESTS = 500
+HELD_BYTES = 256 * MIB
+SMALL_BODY_BYTES = 64 * 1024  # taken even so: uploads must not crowd out live samples
+
+IDLE_SECONDS = 75.0  # longer than a proxy's usual 60, so that the proxy closes first
+STALL_SECONDS = 30.0
+BODY_SECONDS = 600.0
+UNREAD_SECONDS = 120
+
+_NOT_STRUCTURE = bytes(set(range(256)) - set(b'"[]{}:,'))
+
+
+class TooLargeError(DataError):
+    """More than is taken at once. The same data may work in parts."""
+
+
+def gunzip(data: bytes, most: int) -> bytes:
+    try:
+        plain = gzip.GzipFile(fileobj=io.BytesIO(data)).read(most + 1)
+    except (gzip.BadGzipFile, EOFError, zlib.error) as error:
+        raise DataError(f"The gzip data is damaged or cut short: {error}.") from None
+    if len(plain) > most:
+        raise TooLargeError(f"The body unzips to over {most / MIB:g} MiB. Send it in parts.")
+    return plain
+
+
+def read_batch(read: Callable[[bytes, Model], Batch], data: bytes, model: Model) -> Batch:
+    """Rows are counted before parsing too: two bytes can make a row of a thousand numbers."""
+    if data.startswith(b"\x1f\x8b"):
+        data = gunzip(data, BODY_BYTES)
+    if read is read_json:
+        _check_rows(_json_rows(json_structure(data)), model)
+    else:
+        _check_rows(max(data.count(b"\n"), data.count(b"\r")) - 1, model)
+    batch = read(data, model)
+    _check_rows(len(batch), model)
+    return batch
+
+
+def json_structure(data: bytes) -> bytes:
+    """The brackets, colons and commas of a JSON text that is not nested too deeply."""
+    unescaped = data.replace(b"\\\\", b"").replace(b'\\"', b"")
+    marks = np.frombuffer(unescaped.translate(None, _NOT_STRUCTURE), np.uint8)
+    quotes = marks == ord('"')
+    structure = marks[~(quotes | np.logical_xor.accumulate(quotes))].tobytes()
+    if _depths(structure, b"[{", b"]}").max(initial=0) > NESTING:
+        raise DataError(f"The JSON is nested more than {NESTING} levels deep.")
+    return structure
+
+
+def _depths(structure: bytes, opening: bytes, closing: bytes) -> NDArray[np.int8]:
+    steps = bytearray(256)
+    for mark in opening + closing:
+        steps[mark] = 1 if mark in opening else 255  # -1
+    # A byte is enough, since a depth passes the limit before it overflows.
+    return np.frombuffer(structure.translate(steps), np.int8).cumsum(dtype=np.int8)
+
+
+def _json_rows(structure: bytes) -> int:
+    """An outermost object is one row, or as many as its longest list has items."""
+    outermost = np.frombuffer(structure, np.uint8)[_depths(structure, b"{", b"}") == 1].tobytes()
+    # What is left of {"a": [1, 2, 3], "b": 4} is {:,,:
+    members = outermost.translate(None, b"[]}").replace(b",:", b":")
+    objects = members.count(b"{")
+    if objects > ROWS or b"," not in members:
+        return objects
+    return objects + sum(max(map(len, part.split(b":"))) for part in members.split(b"{"))
+
+
+def _check_rows(rows: int, model: Model) -> None:
+    width = len(model.signals) + len(model.result_fields)
+    most = min(ROWS, CELLS // width)
+    if rows > most:
+        why = f" for this model, whose samples and results have {width} values" * (most < ROWS)
+        raise TooLargeError(
+            f"The batch has {rows:,} rows, and the limit is {most:,}{why}. Send it in parts."
+        )
