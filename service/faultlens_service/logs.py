@@ -18,7 +18,7 @@ _SECRETS = (
     # Of a URL only the host stays: a webhook's path is its secret.
     (re.compile(r"""://(?:[^\s/]*@)?([^\s/?'"]*)[^\s'"]*"""), r"://\1"),
     (re.compile(r"(password=)\S+"), r"\1[hidden]"),
-    (re.compile(r"(\[parameters: |Failing row contains ).*"), r"\1[hidden]"),  # of an SQL error
+    (re.compile(r"(Failing row contains ).*"), r"\1[hidden]"),  # PostgreSQL's words
 )
 _NOT_FIELDS = {*vars(logging.makeLogRecord({})), "message", "asctime", "color_message"}
 

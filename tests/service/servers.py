@@ -3,11 +3,13 @@
 import json
 import os
 import re
+import socket
 import subprocess
 import sys
 import time
 import uuid
-from contextlib import closing
+from contextlib import closing, contextmanager
+from http.client import HTTPResponse
 from urllib.parse import quote
 
 import httpx
@@ -176,3 +178,32 @@ class Inbox:
 
 def _encoded(content):
     return content if isinstance(content, bytes | str) else json.dumps(content)
+
+
+@contextmanager
+def raw(server, head=None, **headers):
+    """A bare connection, on which the head of a request is sent, such as "GET /"."""
+    url = server.http.base_url
+    with socket.create_connection((url.host, url.port), PATIENCE) as connection:
+        if head:
+            lines = (f"{name.replace('_', '-')}: {value}\r\n" for name, value in headers.items())
+            connection.sendall(
+                f"{head} HTTP/1.1\r\nhost: localhost\r\n{''.join(lines)}\r\n".encode()
+            )
+        yield connection
+
+
+@contextmanager
+def upload(plant, size):
+    """A connection whose body the service is now waiting for."""
+    head = f"POST {plant.path}/samples"
+    with raw(plant.server, head, content_length=size, expect="100-continue") as connection:
+        assert connection.recv(1024) == b"HTTP/1.1 100 Continue\r\n\r\n"
+        yield connection
+
+
+def answer(connection):
+    """The next reply on a bare connection."""
+    with HTTPResponse(connection) as reply:
+        reply.begin()
+        return httpx.Response(reply.status, headers=reply.getheaders(), content=reply.read())
