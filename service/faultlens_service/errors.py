@@ -16,6 +16,13 @@ class UnworkableModelError(ModelError):
         self.problems = problems
 
 
+class RefusedTargetError(FaultlensError):
+    """A webhook's URL that may not be called. The message names no more of it than the host."""
+
+    def __init__(self, reason: str) -> None:
+        super().__init__(f"url: {reason}", field="url")
+
+
 class SetupError(FaultlensError):
     """A setting or a database that the service cannot start with."""
 

@@ -5,8 +5,11 @@ from dataclasses import dataclass
 from typing import Any
 
 from faultlens import Monitor, check
+from faultlens.errors import CheckpointError
 from faultlens.model import Model
+from faultlens.monitor import start_after
 from faultlens.results import Record
+from faultlens_service import alarming, silence
 from faultlens_service.errors import UnworkableModelError
 from faultlens_service.monitors import Monitors
 from faultlens_service.paging import Page
@@ -34,6 +37,7 @@ class Status:
     late: int
     retention: float | None
     latest: Record | None
+    health: dict[str, Any]
     active_alarms: list[AlarmRecord]
 
 
@@ -73,13 +77,21 @@ class Fleet:
 
     def _restart(self, connection: Connection, plant: Plant, new: Model | None = None) -> None:
         model = self._monitors.model(connection, plant)
-        monitor = self._monitors.take(connection, plant, model)
-        closed = monitor.reset(new)
+        try:
+            monitor = self._monitors.take(connection, plant, model)
+            closed = monitor.reset(new)
+        except CheckpointError:
+            number = alarms.next_number(connection, plant)
+            monitor = start_after(new or model, plant.last_time, number)
+            # A silence is not the monitor's to end: the plant is still silent.
+            lost = [a for a in alarms.unfinished(connection, plant) if not silence.is_silence(a)]
+            closed = [alarming.cut_short(alarm, plant, "the plant was reset") for alarm in lost]
         plant.revision += 1
         if new is not None:
             plant.version += 1
             model = new
-        alarms.save(connection, plant, closed)
+            silence.follow_model(plant, model)
+        alarming.publish(connection, plant, closed)
         self._monitors.save(connection, plant, model, monitor)
 
     def set_retention(self, plant_id: str, seconds: float | None) -> None:
@@ -90,7 +102,12 @@ class Fleet:
 
     def delete(self, plant_id: str) -> None:
         with self._database.write() as connection:
-            plants.mark_deleted(connection, plants.find(connection, plant_id, lock=True))
+            plant = plants.find(connection, plant_id, lock=True)
+            plant.revision += 1
+            active = alarms.unfinished(connection, plant)
+            closed = [alarming.cut_short(alarm, plant, "the plant was deleted") for alarm in active]
+            alarming.publish(connection, plant, closed)
+            plants.mark_deleted(connection, plant)
         self._monitors.forget(plant_id)
         self._announce(plant_id)
 
@@ -111,6 +128,7 @@ def _statuses(connection: Connection, chosen: list[Plant]) -> list[Status]:
     keys = [plant.key for plant in chosen]
     described = models.described(connection, keys)
     latest = samples.latest(connection, keys)
+    health = plants.health(connection, keys)
     active = alarms.active(connection, keys)
     return [
         Status(
@@ -123,6 +141,7 @@ def _statuses(connection: Connection, chosen: list[Plant]) -> list[Status]:
             late=plant.counters.late,
             retention=plant.retention,
             latest=latest[plant.key].results()[0] if plant.key in latest else None,
+            health=health[plant.key],
             active_alarms=active.get(plant.id, []),
         )
         for plant in chosen

@@ -10,10 +10,11 @@ from faultlens.errors import DataError
 from faultlens.model import Model
 from faultlens.results import Record
 from faultlens.telemetry.batch import MICROSECONDS, NO_TIME, Batch
+from faultlens_service import alarming, clock, silence
 from faultlens_service.limits import read_batch
 from faultlens_service.metrics import count_latency
 from faultlens_service.monitors import Monitors
-from faultlens_service.store import alarms, plants, samples
+from faultlens_service.store import plants, samples
 from faultlens_service.store.alarms import AlarmRecord
 from faultlens_service.store.columns import EARLIEST
 from faultlens_service.store.database import Connection, Database
@@ -67,7 +68,7 @@ class Ingest:
         known = {alarm.number for alarm in monitor.active_alarms}
         results = monitor.run(batch)
         accepted = len(results.filtered)
-        if accepted and results.filtered.times[-1] > _now() + CLOCK_SLACK:
+        if accepted and results.filtered.times[-1] > clock.now() + CLOCK_SLACK:
             raise DataError(
                 "Samples with no time are each one sample period after the last, and these would "
                 "end more than an hour ahead of the service's clock. Give them times.",
@@ -78,7 +79,11 @@ class Ingest:
         samples.append(connection, plant, results.filtered, results.table[:, 1:])
         late = samples.add_late(connection, plant, model.signals, results.skipped)
         duplicates = len(results.skipped) - late
-        records = alarms.save(connection, plant, results.alarms)
+        changed = results.alarms
+        if accepted:
+            plant.dated |= batch.dated
+            changed = [*silence.hear(connection, plant, model, results.filtered.times), *changed]
+        records = alarming.publish(connection, plant, changed)
 
         counters = plant.counters
         counters.accepted += accepted
@@ -89,22 +94,15 @@ class Ingest:
             if alarm.number not in known:
                 counters.alarms[alarm.kind] = counters.alarms.get(alarm.kind, 0) + 1
         count_latency(counters, time.perf_counter() - began)
-        if accepted:
-            plant.dated |= batch.dated
-            plant.last_ingest = _now()
         self._monitors.save(connection, plant, model, monitor)
 
         latest = results.record(-1) if accepted else _stored_latest(connection, plant)
         raised_or_cleared = [
             record
-            for alarm, record in zip(results.alarms, records, strict=True)
+            for alarm, record in zip(changed, records, strict=True)
             if alarm.number not in known or alarm.cleared is not None
         ]
         return Receipt(accepted, duplicates, late, batch.ignored, latest, raised_or_cleared)
-
-
-def _now() -> int:
-    return time.time_ns() // 1000
 
 
 def _stored_latest(connection: Connection, plant: Plant) -> Record | None:
@@ -113,7 +111,7 @@ def _stored_latest(connection: Connection, plant: Plant) -> Record | None:
 
 
 def _check_times(batch: Batch) -> None:
-    ahead = batch.times > _now() + CLOCK_SLACK
+    ahead = batch.times > clock.now() + CLOCK_SLACK
     ancient = (batch.times <= EARLIEST) & (batch.times != NO_TIME)
     if not (ahead | ancient).any():
         return

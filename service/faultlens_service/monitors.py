@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from faultlens import Monitor, load_model
+from faultlens.errors import CheckpointError
 from faultlens.model import Model
 from faultlens_service.store import models, plants
 from faultlens_service.store.database import Connection
@@ -40,13 +41,18 @@ class Monitors:
         idle = self._idle.pop(plant.id, None)
         if idle and (idle.fingerprint, idle.checkpoint) == (model.fingerprint, checkpoint):
             return idle.monitor
-        return Monitor(model, checkpoint)
+        try:
+            return Monitor(model, checkpoint)
+        except CheckpointError as error:
+            raise CheckpointError(
+                f"{error} A reset starts afresh, and keeps the history."
+            ) from None
 
     def save(self, connection: Connection, plant: Plant, model: Model, monitor: Monitor) -> None:
         """Write the plant's row with the monitor's checkpoint, and keep the monitor."""
         checkpoint = monitor.checkpoint()
         plant.last_time = monitor.last_time
-        plants.save(connection, plant, checkpoint)
+        plants.save(connection, plant, checkpoint, monitor.health().to_dict())
         self._idle[plant.id] = _Idle(model.fingerprint, checkpoint, monitor)
 
     def forget(self, plant_id: str) -> None:

@@ -7,14 +7,19 @@ from contextlib import asynccontextmanager
 from anyio.to_thread import run_sync
 
 from faultlens.monitor import warm_up
+from faultlens_service.desk import Desk
 from faultlens_service.feed import Feed
 from faultlens_service.fleet import Fleet
 from faultlens_service.history import History
 from faultlens_service.ingest import Ingest
 from faultlens_service.monitors import Monitors
+from faultlens_service.notify.guard import TargetGuard
+from faultlens_service.notify.registry import Registry
+from faultlens_service.notify.sender import Sender
 from faultlens_service.settings import Settings
 from faultlens_service.store.database import Database
 from faultlens_service.sweeper import Sweeper
+from faultlens_service.watchdog import Watchdog
 
 
 class Service:
@@ -26,10 +31,16 @@ class Service:
         self.ingest = Ingest(self.database, monitors, self.feed.announce)
         self.history = History(self.database)
         self.sweeper = Sweeper(self.database)
+        self.desk = Desk(self.database, self.feed.announce)
+        self.watchdog = Watchdog(self.database, self.feed.announce)
+        guard = TargetGuard(settings.webhook_allow)
+        self.webhooks = Registry(self.database, guard)
+        self.sender = Sender(self.database, guard)
 
 
 def prepare(settings: Settings) -> None:
     """What is done once, before any worker starts: migrate, and compile the kernels."""
+    TargetGuard(settings.webhook_allow)  # a bad list is told once, and not by every worker
     database = Database(settings.database)
     try:
         database.migrate()
@@ -43,7 +54,12 @@ async def running(settings: Settings) -> AsyncIterator[Service]:
     """A worker on a prepared database, with its background tasks."""
     service = Service(settings)
     await run_sync(warm_up)  # each process loads the compiled kernels for itself
-    jobs = (service.feed.poll_forever(), service.sweeper.sweep_forever())
+    jobs = (
+        service.feed.poll_forever(),
+        service.sweeper.sweep_forever(),
+        service.watchdog.watch_forever(),
+        service.sender.send_forever(),
+    )
     tasks = [asyncio.create_task(job) for job in jobs]
     try:
         yield service

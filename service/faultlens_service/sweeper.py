@@ -1,8 +1,7 @@
-"""Removes expired history and deleted plants, a little at a time so that ingest goes on."""
+"""Removes expired history, deleted plants and old deliveries, a little at a time."""
 
 import asyncio
 import logging
-import time
 from collections.abc import Callable
 from contextlib import suppress
 from functools import partial
@@ -10,18 +9,24 @@ from functools import partial
 from anyio.to_thread import run_sync
 
 from faultlens.telemetry.batch import MICROSECONDS
+from faultlens_service import clock
 from faultlens_service.errors import UnavailableError, UnknownPlantError
-from faultlens_service.store import alarms, plants, samples
+from faultlens_service.store import alarms, deliveries, plants, samples
 from faultlens_service.store.columns import LATEST
 from faultlens_service.store.database import Database
 
 PERIOD_SECONDS = 60
 PAUSE_SECONDS = 0.01  # lets waiting writers go first
 ROWS_A_STEP = 5_000
+DELIVERY_DAYS = 30
 
 log = logging.getLogger(__name__)
 
 Step = Callable[[], bool]  # one short transaction; true while there may be more to remove
+
+
+def _delivery_cutoff() -> int:
+    return clock.after(-DELIVERY_DAYS * 86_400)
 
 
 class Sweeper:
@@ -51,7 +56,14 @@ class Sweeper:
             return [
                 *(partial(self._purge, key) for key in plants.deleted(connection)),
                 *(partial(self._expire, name) for name in plants.with_retention(connection)),
+                *([self._forget] if deliveries.old(connection, _delivery_cutoff(), 1) else []),
             ]
+
+    def _forget(self) -> bool:
+        with self._database.write() as connection:
+            old = deliveries.old(connection, _delivery_cutoff(), ROWS_A_STEP)
+            deliveries.remove(connection, old)
+            return len(old) == ROWS_A_STEP
 
     def _expire(self, plant_id: str) -> bool:
         with suppress(UnknownPlantError), self._database.write() as connection:
@@ -60,7 +72,7 @@ class Sweeper:
                 return False
             # Age counts back from the newest sample. By the wall clock, a plant whose times start
             # at 0 would lose everything, and one that fell silent would lose its last evidence.
-            newest = min(plant.last_time, time.time_ns() // 1000)
+            newest = min(plant.last_time, clock.now())
             cutoff = newest - round(plant.retention * MICROSECONDS)
             episodes = alarms.remove_cleared_before(connection, plant.key, cutoff, ROWS_A_STEP)
             rows = samples.remove_before(connection, plant.key, cutoff, ROWS_A_STEP)

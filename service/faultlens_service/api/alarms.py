@@ -1,11 +1,13 @@
-"""Alarms of all plants."""
+"""Alarms of all plants, and what operators do with them."""
 
 from typing import Annotated
 
-from fastapi import APIRouter, Query, Response
+from fastapi import APIRouter, HTTPException, Path, Query, Response
+from pydantic import BaseModel, ConfigDict, Field
 
 from faultlens.diagnosis.alarm import Kind
 from faultlens_service.api import schemas
+from faultlens_service.api.auth import Caller, Reader, Writer
 from faultlens_service.api.common import (
     DEFAULT_LIMIT,
     ID_PATTERN,
@@ -16,14 +18,40 @@ from faultlens_service.api.common import (
     Start,
     reply,
 )
-from faultlens_service.store.alarms import AlarmFilter
+from faultlens_service.service import Service
+from faultlens_service.store.alarms import AlarmFilter, AlarmRecord
+
+LONGEST_SHELF = 30 * 86_400
+NO_NUL = r"^[^\x00]*$"
+
+AlarmId = Annotated[int, Path(alias="id", ge=1, lt=2**53)]
 
 router = APIRouter(tags=["alarms"])
+
+
+class Signature(BaseModel):
+    model_config = ConfigDict(extra="forbid", strict=True)
+
+    by: str | None = Field(
+        default=None,
+        max_length=200,
+        pattern=NO_NUL,
+        description="Who. A token's name takes its place.",
+    )
+
+
+class Acknowledgement(Signature):
+    note: str | None = Field(default=None, max_length=2_000, pattern=NO_NUL, description="Why.")
+
+
+class Shelving(Acknowledgement):
+    seconds: float = Field(gt=0, le=LONGEST_SHELF)
 
 
 @router.get("/alarms", response_model=schemas.Page[schemas.Alarm])
 def list_alarms(
     service: Running,
+    caller: Reader,
     start: Start,
     end: End,
     after: After,
@@ -33,5 +61,53 @@ def list_alarms(
     limit: Limit = DEFAULT_LIMIT,
 ) -> Response:
     """Episodes that overlap `from` and `to`, in the order in which they were raised."""
-    chosen = AlarmFilter(plant, kind, active, start, end, after)
+    if plant is not None:
+        caller.require_plant(plant)
+    chosen = AlarmFilter(plant, kind, active, start, end, after, among=caller.plants)
     return reply(service.history.alarms(chosen, limit))
+
+
+@router.post("/alarms/{id}/acknowledge", response_model=schemas.Alarm)
+def acknowledge_alarm(
+    service: Running, caller: Writer, alarm_id: AlarmId, body: Acknowledgement | None = None
+) -> Response:
+    """Record that somebody has seen the alarm. It stays active, and is still sent."""
+    _require_alarm(service, caller, alarm_id)
+    body = body or Acknowledgement()
+    alarm = service.desk.acknowledge(alarm_id, caller.name or body.by, body.note)
+    return reply(_found(alarm, alarm_id))
+
+
+@router.post("/alarms/{id}/shelve", response_model=schemas.Alarm)
+def shelve_alarm(service: Running, caller: Writer, alarm_id: AlarmId, body: Shelving) -> Response:
+    """For a while, record but do not send this alarm, or the same trouble if it comes back."""
+    _require_alarm(service, caller, alarm_id)
+    alarm = service.desk.shelve(alarm_id, body.seconds, caller.name or body.by, body.note)
+    return reply(_found(alarm, alarm_id))
+
+
+@router.post("/alarms/{id}/unshelve", response_model=schemas.Alarm)
+def unshelve_alarm(
+    service: Running, caller: Writer, alarm_id: AlarmId, body: Signature | None = None
+) -> Response:
+    """End the shelf early. Whatever is still active under it is sent."""
+    _require_alarm(service, caller, alarm_id)
+    alarm = service.desk.unshelve(alarm_id, caller.name or (body or Signature()).by)
+    return reply(_found(alarm, alarm_id))
+
+
+def _require_alarm(service: Service, caller: Caller, alarm_id: int) -> None:
+    """Another plant's alarm is answered as if there were none, so as not to name that plant."""
+    plant = _found(service.desk.find(alarm_id), alarm_id)["plant"]
+    if caller.plants is not None and plant not in caller.plants:
+        raise _unknown(alarm_id)
+
+
+def _found(alarm: AlarmRecord | None, alarm_id: int) -> AlarmRecord:
+    if alarm is None:
+        raise _unknown(alarm_id)
+    return alarm
+
+
+def _unknown(alarm_id: int) -> HTTPException:
+    return HTTPException(404, f"There is no alarm {alarm_id}. GET /v1/alarms lists them.")

@@ -44,6 +44,16 @@ class Result(Sample):
     alarm: int = Field(description="Active alarms, outliers aside.")
 
 
+class Acknowledged(BaseModel):
+    by: str | None
+    note: str | None
+    at: float = Field(description="Unix seconds, by the service's clock.")
+
+
+class Shelved(Acknowledged):
+    until: float
+
+
 class Alarm(BaseModel):
     id: int
     plant: str
@@ -57,6 +67,23 @@ class Alarm(BaseModel):
     sigma: float | None
     message: str
     failure: Failure | None
+    acknowledged: Acknowledged | None = Field(None, description="Absent until it is.")
+    shelved: Shelved | None = Field(
+        None, description="Absent unless it is on a shelf, or was when it cleared."
+    )
+
+
+class OutputHealth(BaseModel):
+    """Of an output's recent residuals. A right model gives 0, 1 and 0."""
+
+    mean: float | None
+    size: float | None
+    correlation: float | None
+
+
+class Health(BaseModel):
+    outputs: dict[str, OutputHealth] = Field(description="Those with enough residuals to judge.")
+    advice: list[str]
 
 
 class FaultReport(BaseModel):
@@ -87,6 +114,7 @@ class Status(Registration):
     late: int
     retention: float | None = Field(description="Seconds of history to keep, or null for all.")
     latest: Result | None
+    health: Health
     active_alarms: list[Alarm]
 
 

@@ -8,17 +8,21 @@ import orjson
 import sqlalchemy as sa
 
 from faultlens.diagnosis.alarm import Alarm
+from faultlens.telemetry.batch import MICROSECONDS
 from faultlens_service.store.backend import backend_of
 from faultlens_service.store.columns import microseconds, searchable
 from faultlens_service.store.plants import Plant
-from faultlens_service.store.tables import alarm_rows, plants
+from faultlens_service.store.tables import alarm_rows, plants, shelves
 
 AlarmRecord = dict[str, Any]  # an alarm as users see it
 
 _rows = alarm_rows.c
 _SELECT = (
-    sa.select(_rows.id, plants.c.id, _rows.record)
+    sa.select(_rows.id, plants.c.id.label("plant"), _rows.record)
+    .add_columns(_rows.acknowledged, _rows.acknowledged_by, _rows.acknowledged_note)
+    .add_columns(shelves.c.author, shelves.c.note, shelves.c.created, shelves.c.until)
     .join_from(alarm_rows, plants)
+    .outerjoin(shelves, shelves.c.id == _rows.shelf)
     .where(plants.c.id.is_not(None))
     .order_by(_rows.raised, _rows.id)
 )
@@ -34,10 +38,13 @@ class AlarmFilter:
     start: int | None = None
     end: int | None = None
     after: tuple[int, int] | None = None  # an alarm's time of raising, and its id
+    among: Collection[str] | None = None  # the plants that the caller may see
 
     def conditions(self) -> Iterator[sa.ColumnElement[bool]]:
         if self.plant is not None:
             yield plants.c.id == self.plant
+        if self.among is not None:
+            yield plants.c.id.in_(self.among)
         if self.kind is not None:
             yield _rows.kind == self.kind
         if self.active is not None:
@@ -52,8 +59,19 @@ class AlarmFilter:
             yield sa.or_(_rows.raised > raised, _rows.id > alarm_id)
 
 
-def _record(alarm_id: int, plant_id: str, text: str) -> AlarmRecord:
-    return {"id": alarm_id, "plant": plant_id, **orjson.loads(text)}
+def _record(row: sa.Row[*tuple[Any, ...]]) -> AlarmRecord:
+    record = {"id": row.id, "plant": row.plant, **orjson.loads(row.record)}
+    if row.acknowledged is not None:
+        at = row.acknowledged / MICROSECONDS
+        record["acknowledged"] = {
+            "by": row.acknowledged_by,
+            "note": row.acknowledged_note,
+            "at": at,
+        }
+    if row.until is not None:
+        at, until = row.created / MICROSECONDS, row.until / MICROSECONDS
+        record["shelved"] = {"by": row.author, "note": row.note, "at": at, "until": until}
+    return record
 
 
 def _row(plant: Plant, alarm: Alarm) -> dict[str, Any]:
@@ -74,10 +92,8 @@ def _row(plant: Plant, alarm: Alarm) -> dict[str, Any]:
     }
 
 
-def save(connection: sa.Connection, plant: Plant, alarms: Sequence[Alarm]) -> list[AlarmRecord]:
-    """Store new episodes and rewrite known ones. Returns their records, in the same order."""
-    if not alarms:
-        return []
+def save(connection: sa.Connection, plant: Plant, alarms: Sequence[Alarm]) -> list[int]:
+    """Store new episodes and rewrite known ones. Returns their ids, in the same order."""
     rows = [_row(plant, alarm) for alarm in alarms]
     identity = ("plant", "number")
     insert = backend_of(connection).insert(alarm_rows)
@@ -87,12 +103,47 @@ def save(connection: sa.Connection, plant: Plant, alarms: Sequence[Alarm]) -> li
     )
     saved = connection.execute(upsert.returning(_rows.number, _rows.id), rows)
     ids = {row.number: row.id for row in saved}
-    return [_record(ids[row["number"]], plant.id, row["record"]) for row in rows]
+    return [ids[alarm.number] for alarm in alarms]
+
+
+def acknowledge(
+    connection: sa.Connection,
+    plant: Plant,
+    alarm_id: int,
+    by: str | None,
+    note: str | None,
+    now: int,
+) -> None:
+    values = {"acknowledged": now, "acknowledged_by": by, "acknowledged_note": note}
+    update = alarm_rows.update().where(_rows.id == alarm_id)
+    connection.execute(update.values(revision=plant.revision, **values))
+
+
+def set_shelf(connection: sa.Connection, plant: Plant, alarm_id: int, shelf: int | None) -> None:
+    update = alarm_rows.update().where(_rows.id == alarm_id, _rows.shelf.is_distinct_from(shelf))
+    connection.execute(update.values(revision=plant.revision, shelf=shelf))
+
+
+def find(connection: sa.Connection, alarm_id: int) -> AlarmRecord | None:
+    row = connection.execute(_SELECT.where(_rows.id == alarm_id)).first()
+    return None if row is None else _record(row)
+
+
+def unfinished(connection: sa.Connection, plant: Plant) -> list[Alarm]:
+    """A plant's active alarms, as they were given to `save`."""
+    query = sa.select(_rows.number, _rows.record)
+    found = connection.execute(query.where(_rows.plant == plant.key, _rows.cleared.is_(None)))
+    return [Alarm(number=number, **orjson.loads(record)) for number, record in sorted(found)]
+
+
+def next_number(connection: sa.Connection, plant: Plant) -> int:
+    query = sa.select(sa.func.max(_rows.number)).where(_rows.plant == plant.key, _rows.number > 0)
+    return (connection.scalar(query) or 0) + 1
 
 
 def page(connection: sa.Connection, chosen: AlarmFilter, limit: int) -> list[AlarmRecord]:
     query = _SELECT.where(*chosen.conditions()).limit(limit)
-    return [_record(*row) for row in connection.execute(query)]
+    return [_record(row) for row in connection.execute(query)]
 
 
 def position(record: AlarmRecord) -> tuple[int, int]:
@@ -107,7 +158,7 @@ def active(
     if keys is not None:
         query = query.where(_rows.plant.in_(keys))
     by_plant: dict[str, list[AlarmRecord]] = {}
-    for record in sorted((_record(*row) for row in connection.execute(query)), key=position):
+    for record in sorted(map(_record, connection.execute(query)), key=position):
         by_plant.setdefault(record["plant"], []).append(record)
     return by_plant
 
@@ -115,7 +166,7 @@ def active(
 def changed_since(connection: sa.Connection, plant: Plant, revision: int) -> list[AlarmRecord]:
     # Sorted here: ORDER BY would tempt the planner to walk all of the plant's alarms in that order.
     query = _SELECT.where(_rows.plant == plant.key, _rows.revision > revision).order_by(None)
-    return sorted((_record(*row) for row in connection.execute(query)), key=position)
+    return sorted(map(_record, connection.execute(query)), key=position)
 
 
 def remove_cleared_before(connection: sa.Connection, plant: int, time: int, limit: int) -> int:

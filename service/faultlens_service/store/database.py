@@ -9,6 +9,7 @@ import psycopg
 import sqlalchemy as sa
 from sqlalchemy import Connection
 
+from faultlens_service import clock
 from faultlens_service.errors import SetupError, UnavailableError
 from faultlens_service.store.backend import Backend
 from faultlens_service.store.migrate import upgrade
@@ -45,6 +46,7 @@ def _first_line(error: BaseException) -> str:
 
 class Database:
     def __init__(self, url: str) -> None:
+        self.last_outage = 0  # by the wall clock
         self._write_failed = False
         try:
             self._url = sa.make_url(url)
@@ -84,6 +86,7 @@ class Database:
                 yield connection
         except UnavailableError:
             self._write_failed = True
+            self.last_outage = clock.now()
             raise
 
     def probe(self) -> None:
@@ -112,4 +115,5 @@ class Database:
                 raise
             if isinstance(cause, psycopg.errors.ReadOnlySqlTransaction):
                 self.close()  # after a failover, new connections reach the new primary
+            self.last_outage = clock.now()
             raise UnavailableError(_first_line(cause)) from error

@@ -1,6 +1,5 @@
 """Every version of each plant's model."""
 
-import time
 from collections.abc import Collection
 from typing import Any
 
@@ -8,6 +7,7 @@ import orjson
 import sqlalchemy as sa
 
 from faultlens.model import Model
+from faultlens_service import clock
 from faultlens_service.store.columns import searchable
 from faultlens_service.store.plants import Plant
 from faultlens_service.store.tables import models, plants, result_fields
@@ -28,7 +28,7 @@ def add(connection: sa.Connection, plant: Plant, model: Model, report: Document)
         models.insert(),
         {
             **version,
-            "created": time.time_ns() // 1000,
+            "created": clock.now(),
             "fingerprint": model.fingerprint,
             "signal_names": orjson.dumps(model.signals).decode(),
             "result_names": orjson.dumps(result_names).decode(),

@@ -31,6 +31,14 @@ class Counters:
 
 
 @dataclass(slots=True)
+class Pace:
+    """What a plant's sender has shown of its habits. Stored as JSON, like `Counters`."""
+
+    gap: float = 0.0  # seconds: the longest recent wait between batches
+    lag: float = 0.0  # seconds: the age of the old data that it has sent since a silence
+
+
+@dataclass(slots=True)
 class Plant:
     """Change one that came from a locking query, then `save` it."""
 
@@ -40,6 +48,8 @@ class Plant:
     revision: int
     last_time: int | None
     last_ingest: int | None
+    silent_at: int | None
+    pace: Pace
     dated: bool
     retention: float | None
     counters: Counters
@@ -51,11 +61,12 @@ _LOCK_BY_ID = _BY_ID.with_for_update(key_share=True)
 _THIS_PLANT = plants.c.key == sa.bindparam("plant")
 _UPDATE = plants.update().where(_THIS_PLANT)
 _CHECKPOINT = sa.select(plants.c.checkpoint).where(_THIS_PLANT)
-_SAVED = ("version", "revision", "last_time", "last_ingest", "dated", "retention")
+_SAVED = ("version", "revision", "last_time", "last_ingest", "silent_at", "dated", "retention")
 
 
 def _plant(row: sa.Row[Any]) -> Plant:
-    return Plant(**{**row._asdict(), "counters": Counters(**orjson.loads(row.counters))})
+    counters, pace = Counters(**orjson.loads(row.counters)), Pace(**orjson.loads(row.pace))
+    return Plant(**{**row._asdict(), "counters": counters, "pace": pace})
 
 
 def find(connection: sa.Connection, plant_id: str, *, lock: bool = False) -> Plant:
@@ -68,7 +79,9 @@ def find(connection: sa.Connection, plant_id: str, *, lock: bool = False) -> Pla
 def lock_or_create(connection: sa.Connection, plant_id: str) -> Plant:
     """The plant, locked. A new one has version 0 until it is given a model."""
     insert = backend_of(connection).insert(plants)
-    insert = insert.values(id=plant_id, version=0, revision=0, dated=False, counters="{}")
+    insert = insert.values(
+        id=plant_id, version=0, revision=0, dated=False, counters="{}", pace="{}"
+    )
     # The update changes nothing, but takes the lock on a plant that exists.
     upsert = insert.on_conflict_do_update(index_elements=["id"], set_={"dated": plants.c.dated})
     return _plant(connection.execute(upsert.returning(*_SELECT.selected_columns)).one())
@@ -91,11 +104,22 @@ def checkpoint(connection: sa.Connection, plant: Plant) -> bytes | None:
     return stored
 
 
-def save(connection: sa.Connection, plant: Plant, checkpoint: bytes | None = None) -> None:
+def health(connection: sa.Connection, keys: Collection[int]) -> dict[int, dict[str, Any]]:
+    query = sa.select(plants.c.key, plants.c.health).where(plants.c.key.in_(keys))
+    return {key: orjson.loads(text) for key, text in connection.execute(query)}
+
+
+def save(
+    connection: sa.Connection,
+    plant: Plant,
+    checkpoint: bytes | None = None,
+    health: dict[str, Any] | None = None,
+) -> None:
     values = {name: getattr(plant, name) for name in _SAVED}
     values["counters"] = orjson.dumps(plant.counters).decode()
+    values["pace"] = orjson.dumps(plant.pace).decode()
     if checkpoint is not None:
-        values["checkpoint"] = checkpoint
+        values |= {"checkpoint": checkpoint, "health": orjson.dumps(health).decode()}
     connection.execute(_UPDATE, {"plant": plant.key, **values})
 
 
@@ -108,6 +132,11 @@ def revisions(connection: sa.Connection, ids: Collection[str]) -> dict[str, tupl
 def with_retention(connection: sa.Connection) -> list[str]:
     query = sa.select(plants.c.id).where(plants.c.id.is_not(None), plants.c.retention.is_not(None))
     return list(connection.scalars(query))
+
+
+def overdue(connection: sa.Connection, now: int) -> list[Plant]:
+    query = _SELECT.where(plants.c.id.is_not(None), plants.c.silent_at <= now)
+    return [_plant(row) for row in connection.execute(query)]
 
 
 def mark_deleted(connection: sa.Connection, plant: Plant) -> None:

@@ -72,6 +72,7 @@ class Postgres:
             max_overflow=0,
             pool_timeout=WAIT_SECONDS,
             pool_pre_ping=True,
+            hide_parameters=True,  # an error's text must not quote a webhook's secrets
             execution_options={"backend": self},
         )
         sa.event.listen(self.writer, "connect", _start_session)

@@ -51,6 +51,7 @@ class Sqlite:
             pool_size=connections,
             max_overflow=0,
             pool_timeout=WAIT_SECONDS,
+            hide_parameters=True,  # an error's text must not quote a webhook's secrets
             execution_options={"backend": self},
         )
         sa.event.listen(engine, "begin", lambda connection: connection.exec_driver_sql(begin))

@@ -1,4 +1,4 @@
-"""Plants, their models, samples and alarms, and the public views."""
+"""Plants, their models, samples and alarms, webhooks and their outbox, and the public views."""
 
 import sqlalchemy as sa
 from alembic import op
@@ -38,6 +38,73 @@ def plant_column() -> sa.Column[int]:
     return sa.Column("plant", sa.Integer, owner, nullable=False)
 
 
+def webhook_column() -> sa.Column[int]:
+    owner = sa.ForeignKey("webhooks.id", ondelete="CASCADE")
+    return sa.Column("webhook", sa.BigInteger, owner, nullable=False)
+
+
+def create_alerting_tables() -> None:
+    op.create_table(
+        "shelves",
+        sa.Column("id", SERIAL, primary_key=True),
+        plant_column(),
+        sa.Column("alarm", sa.BigInteger, nullable=False),
+        sa.Column("kind", sa.Text, nullable=False),
+        sa.Column("suspect", sa.Text),
+        sa.Column("author", sa.Text),
+        sa.Column("note", sa.Text),
+        sa.Column("created", INSTANT, nullable=False),
+        sa.Column("until", INSTANT, nullable=False),
+        sa.Index("shelves_by_plant", "plant", "until"),
+        sqlite_autoincrement=True,
+    )
+    op.create_table(
+        "webhooks",
+        sa.Column("id", SERIAL, primary_key=True),
+        sa.Column("url", sa.Text, nullable=False),
+        sa.Column("format", sa.Text, nullable=False),
+        sa.Column("secret", sa.Text),
+        sa.Column("plants", sa.Text, nullable=False),
+        sa.Column("kinds", sa.Text, nullable=False),
+        sa.Column("created", INSTANT, nullable=False),
+        sa.Column("holder", sa.Text),
+        sa.Column("leased_until", INSTANT, nullable=False),
+        sa.Column("paused_until", INSTANT, nullable=False),
+        sa.Column("repeat_at", INSTANT),
+        sqlite_autoincrement=True,
+    )
+    op.create_table(
+        "told",
+        sa.Column("alarm", sa.BigInteger, sa.ForeignKey("alarm_rows.id", ondelete="CASCADE")),
+        webhook_column(),
+        sa.Column("record", sa.Text, nullable=False),
+        sa.Column("shelved", sa.Boolean, nullable=False),
+        sa.PrimaryKeyConstraint("alarm", "webhook"),
+    )
+    op.create_table(
+        "deliveries",
+        sa.Column("id", SERIAL, primary_key=True),
+        webhook_column(),
+        sa.Column("alarm", sa.BigInteger),
+        sa.Column("message_id", sa.Text, nullable=False),
+        sa.Column("event", sa.Text, nullable=False),
+        sa.Column("record", sa.Text, nullable=False),
+        sa.Column("previous", sa.Text, nullable=False),
+        sa.Column("created", INSTANT, nullable=False),
+        sa.Column("state", sa.Text, nullable=False),
+        sa.Column("attempts", sa.Integer, nullable=False),
+        sa.Column("attempted", INSTANT),
+        sa.Column("error", sa.Text),
+        sa.Column("due", INSTANT, nullable=False),
+        sa.Column("expires", INSTANT, nullable=False),
+        sa.Index("deliveries_by_webhook", "webhook", "id"),
+        sa.Index("deliveries_by_state", "webhook", "state", "due", "id"),
+        sa.Index("deliveries_by_alarm", "webhook", "alarm", "state", "id"),
+        sa.Index("deliveries_by_age", "created"),
+        sqlite_autoincrement=True,
+    )
+
+
 def upgrade() -> None:
     op.create_table(
         "plants",
@@ -46,8 +113,11 @@ def upgrade() -> None:
         sa.Column("version", sa.Integer, nullable=False),
         sa.Column("revision", sa.BigInteger, nullable=False),
         sa.Column("checkpoint", sa.LargeBinary),
+        sa.Column("health", sa.Text),
         sa.Column("last_time", INSTANT),
         sa.Column("last_ingest", INSTANT),
+        sa.Column("silent_at", INSTANT),
+        sa.Column("pace", sa.Text, nullable=False),
         sa.Column("dated", sa.Boolean, nullable=False),
         sa.Column("retention", sa.Double),
         sa.Column("counters", sa.Text, nullable=False),
@@ -93,6 +163,10 @@ def upgrade() -> None:
         sa.Column("id", SERIAL, primary_key=True),
         plant_column(),
         sa.Column("number", sa.BigInteger, nullable=False),
+        sa.Column("acknowledged", INSTANT),
+        sa.Column("acknowledged_by", sa.Text),
+        sa.Column("acknowledged_note", sa.Text),
+        sa.Column("shelf", sa.BigInteger),
         sa.Column("revision", sa.BigInteger, nullable=False),
         sa.Column("record", sa.Text, nullable=False),
         sa.Column("kind", sa.Text, nullable=False),
@@ -110,6 +184,7 @@ def upgrade() -> None:
         sa.Index("alarms_by_end", "cleared", "plant"),
         sqlite_autoincrement=True,
     )
+    create_alerting_tables()
     op.create_table("probes", sa.Column("padding", sa.LargeBinary, nullable=False))
     op.execute(RESULTS.format(value=VALUE[op.get_bind().dialect.name]))
     op.execute(ALARMS)

@@ -1,0 +1,18 @@
+"""The wall clock, in microseconds like every stored time."""
+
+import time
+
+from faultlens.telemetry.batch import MICROSECONDS
+
+
+def now() -> int:
+    return time.time_ns() // 1000
+
+
+def after(seconds: float) -> int:
+    return now() + round(seconds * MICROSECONDS)
+
+
+def is_unix(seconds: float) -> bool:
+    """Whether a sample's time is a date. Many plants count from 0, or from when they booted."""
+    return seconds >= 1e9

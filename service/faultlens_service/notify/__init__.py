@@ -1,0 +1,1 @@
+"""Webhooks: what each receiver is owed, and the sending of it."""
