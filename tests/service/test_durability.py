@@ -16,6 +16,7 @@ from alembic.runtime.migration import MigrationContext
 
 from faultlens_service.store.tables import metadata
 from tests.service.databases import Cable, engine, sql
+from tests.service.receivers import is_silence, monitored
 from tests.service.servers import FAULTLENS, PATIENCE, Inbox, eventually, ok, problem
 from tests.service.streams import (
     FLIGHT,
@@ -25,7 +26,6 @@ from tests.service.streams import (
     episodes,
     flight,
     level,
-    stored,
 )
 
 
@@ -60,7 +60,7 @@ def test_a_killed_server_and_a_live_backup_both_go_on_in_mid_alarm(
     for server, kept in ((start(original), 150), (start(restored), 120)):
         plant = server.ready().plant(plant_id=plant.id)
         assert plant.send(rows)["duplicates"] == kept
-        assert stored(plant) == by_the_library(rows)
+        assert monitored(plant) == by_the_library(rows)
 
 
 def test_replicas_start_together_and_take_one_plants_batches_in_turn(kind, new_database, start):
@@ -75,9 +75,10 @@ def test_replicas_start_together_and_take_one_plants_batches_in_turn(kind, new_d
         for turn, piece in enumerate(cut(rows, 30)):
             (one, two)[turn % 2].send(piece)
         heard = Inbox(listener).read_until(results=len(rows))
-    assert (heard.results, episodes(heard.alarms.values())) == (results, alarms)
-    assert stored(one) == stored(two) == (results, alarms)
-    assert one.metrics() == two.metrics()
+    told = [alarm for alarm in heard.alarms.values() if not is_silence(alarm)]
+    assert (heard.results, episodes(told)) == (results, alarms)
+    assert monitored(one) == monitored(two) == (results, alarms)
+    eventually(lambda: one.metrics() == two.metrics())  # a silence may begin between the two
 
     ok(one.put(TANK))
     assert two.send({"a": 1})["latest"]["state.level"] == pytest.approx(1 / 1.04)
@@ -152,7 +153,7 @@ def ride_out(server, begin, end):
         ok(server.http.get("/readyz"))
         assert plant.send(rows[120:])["accepted"] == len(rows) - 120
         assert inbox.read_until(results=len(rows)).results == results
-    assert stored(plant) == (results, alarms)
+    assert monitored(plant) == (results, alarms)
     assert "Traceback" not in server.log
 
 

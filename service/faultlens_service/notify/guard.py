@@ -18,14 +18,16 @@ METADATA = (ip_address("fd00:ec2::254"), ip_address("100.100.100.200"))
 EMBEDDING = (IPv6Network("::ffff:0:0/96"), IPv6Network("64:ff9b::/96"), IPv6Network("::/96"))
 
 _NAME = re.compile(r"(?=.{1,253}$)([a-z0-9_-]{1,63}\.)*[a-z0-9_-]{1,63}")
+_IPV6 = re.compile(r"[0-9a-fA-F]*:[0-9a-fA-F:.]+")  # with no zone, which only link-local ones need
 
 
 def parse_url(text: str) -> httpx.URL:
     try:
         url = httpx.URL(text)
-        host = host_of(url)
-        well_formed = (":" in host or _NAME.fullmatch(host)) and 0 < (url.port or 80) < 65536
-        if url.scheme in ("http", "https") and well_formed and url.host and url.port != 0:
+        # Reading `host` checks an international name.
+        has_host = url.host and (_NAME.fullmatch(host_of(url)) or _IPV6.fullmatch(url.host))
+        has_port = url.port is None or 0 < url.port < 65536
+        if url.scheme in ("http", "https") and has_host and has_port:
             return url
     except (httpx.InvalidURL, ValueError):
         pass  # the library's message may quote a secret part
