@@ -70,7 +70,7 @@ def json_structure(data: bytes) -> bytes:
     unescaped = data.replace(b"\\\\", b"").replace(b'\\"', b"")
     marks = np.frombuffer(unescaped.translate(None, _NOT_STRUCTURE), np.uint8)
     quotes = marks == ord('"')
-    structure = marks[~(quotes | np.logical_xor.accumulate(quotes))].tobytes()
+    structure: bytes = marks[~(quotes | np.logical_xor.accumulate(quotes))].tobytes()
     if _depths(structure, b"[{", b"]}").max(initial=0) > NESTING:
         raise DataError(f"The JSON is nested more than {NESTING} levels deep.")
     return structure
@@ -86,7 +86,8 @@ def _depths(structure: bytes, opening: bytes, closing: bytes) -> NDArray[np.int8
 
 def _json_rows(structure: bytes) -> int:
     """An outermost object is one row, or as many as its longest list has items."""
-    outermost = np.frombuffer(structure, np.uint8)[_depths(structure, b"{", b"}") == 1].tobytes()
+    marks = np.frombuffer(structure, np.uint8)
+    outermost: bytes = marks[_depths(structure, b"{", b"}") == 1].tobytes()
     # What is left of {"a": [1, 2, 3], "b": 4} is {:,,:
     members = outermost.translate(None, b"[]}").replace(b",:", b":")
     objects = members.count(b"{")

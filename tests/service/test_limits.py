@@ -3,6 +3,7 @@
 import gzip
 import json
 import re
+import sys
 from contextlib import ExitStack, suppress
 
 import httpx
@@ -215,6 +216,19 @@ def test_a_connection_with_no_request_is_closed_but_a_busy_one_is_not(nearby, mo
             assert silent.recv(1) == unfinished.recv(1) == b""
         sender.sendall(b'{"a": 0}')
         assert ok(answer(sender))["accepted"] == len(Inbox(socket).read_until(results=1).results)
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="only Linux has TCP_USER_TIMEOUT")
+def test_a_download_that_is_not_read_gives_up_its_place(nearby, monkeypatch):
+    plant = nearby.plant(WIDE)
+    plant.send({"a": np.random.default_rng(0).normal(0, 0.2, 30_000).tolist()})
+    monkeypatch.setattr(limits, "UNREAD_SECONDS", 1)
+    with raw(nearby, f"GET {plant.path}/results?format=csv") as stalled:
+        assert stalled.recv(12) == b"HTTP/1.1 200"
+        monkeypatch.setattr(limits, "REQUESTS", 1)
+        eventually(lambda: plant.request("GET").status_code == 200)
+        with pytest.raises(ConnectionResetError):
+            stalled.makefile("rb").read()
 
 
 def test_too_many_requests_get_503_while_the_probes_answer(plant):
