@@ -25,7 +25,11 @@ def with_faults(run: pd.DataFrame, onset: int) -> Iterator[tuple[str, str, pd.Da
     for sensor in ("T1", "T2"):
         yield f"{sensor} offset by 3 °C", sensor, run.assign(**{sensor: run[sensor] + 3 * after})
     if run["T1"][after].max() - run["T1"][onset] > HEATING:
-        yield "T1 frozen while heating", "T1", run.assign(T1=run["T1"].mask(after, run["T1"][onset]))
+        yield (
+            "T1 frozen while heating",
+            "T1",
+            run.assign(T1=run["T1"].mask(after, run["T1"][onset])),
+        )
     yield "Q1 logged 50 points high", "Q1", run.assign(Q1=run["Q1"] + 50 * after)
 
 
@@ -34,7 +38,10 @@ def main(folder: str) -> None:
     runs = [pd.read_csv(path) for path in sorted(Path(folder).glob("*.csv"))]
     healthy = [alarm for run in runs for alarm in faultlens.Monitor(model).run(run).alarms]
     peer_alarms = sum(chi_square(model, run).alarm.sum() for run in runs)
-    print(f"Healthy: {len(lasting(healthy))} alarms and {len(healthy) - len(lasting(healthy))}", end=" ")
+    print(
+        f"Healthy: {len(lasting(healthy))} alarms and {len(healthy) - len(lasting(healthy))}",
+        end=" ",
+    )
     print(f"outliers in {sum(map(len, runs))} samples. χ²: {peer_alarms} alarms.\n")
 
     rows = []
@@ -57,7 +64,11 @@ def main(folder: str) -> None:
                     }
                 )
     groups = pd.DataFrame(rows).groupby("fault")
-    table = groups.sum().drop(columns="delay").assign(**{"median delay, s": groups["delay"].median().round()})
+    table = (
+        groups.sum()
+        .drop(columns="delay")
+        .assign(**{"median delay, s": groups["delay"].median().round()})
+    )
     print(f"| fault | {' | '.join(table.columns)} |\n" + "| --- " * (1 + table.shape[1]) + "|")
     for fault, row in table.iterrows():
         print(f"| {fault} | {' | '.join(f'{value:g}' for value in row)} |")

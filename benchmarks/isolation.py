@@ -39,7 +39,9 @@ def lasting(alarms: list[faultlens.Alarm]) -> list[faultlens.Alarm]:
 def judge(model: faultlens.Model, columns: dict[str, Vector], part: str) -> dict[str, bool]:
     verdict = {}
     if alarms := lasting(faultlens.Monitor(model).run(columns).alarms):
-        until_raised = {name: values[: int(alarms[0].raised) + 1] for name, values in columns.items()}
+        until_raised = {
+            name: values[: int(alarms[0].raised) + 1] for name, values in columns.items()
+        }
         at_first = lasting(faultlens.Monitor(model).run(until_raised).alarms)[0]
         verdict = {
             "raised": True,

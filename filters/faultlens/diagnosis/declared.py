@@ -7,8 +7,8 @@ import numpy as np
 from faultlens.diagnosis.alarm import Kind
 from faultlens.diagnosis.episodes import Episode, Ledger
 from faultlens.diagnosis.excursions import Excursion
-from faultlens.diagnosis.explain import maybe_stuck, stuck_finding
 from faultlens.diagnosis.findings import Findings, typical_size
+from faultlens.diagnosis.stuck import maybe_stuck, stuck_finding
 from faultlens.diagnosis.tracker import Tracker
 from faultlens.diagnosis.trial import Trial
 from faultlens.diagnosis.watch import WINDOW
@@ -64,7 +64,7 @@ class DeclaredFaults:
         if signal in design.model.outputs and maybe_stuck(
             window, design.model.outputs.index(signal)
         ):
-            finding = stuck_finding(base, design.model.outputs.index(signal))
+            finding = stuck_finding(window, design.model.outputs.index(signal))
         episode.onset = max(
             finding.onset if free else min(finding.onset, episode.onset), window.first
         )

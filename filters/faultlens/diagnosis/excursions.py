@@ -9,6 +9,7 @@ from faultlens.diagnosis.episodes import Episode, Ledger
 from faultlens.diagnosis.thresholds import EQUALLY_LIKELY
 from faultlens.diagnosis.tracker import Tracker
 from faultlens.diagnosis.trial import Trial
+from faultlens.diagnosis.watch import WINDOW
 from faultlens.diagnosis.wild import WildValue, find_wild_value
 from faultlens.diagnosis.window import Window
 from faultlens.estimators.system import ABSURD
@@ -94,6 +95,20 @@ class Excursions:
         record = self._tracker.watch.channels[channel]
         due = record["run"] > 0 and record["run"] % self._design.rules.on_delay == 0
         return bool(due and not np.isnan(record["statistic"]))
+
+    def doubted(self) -> dict[int, int]:
+        """Once values have been dropped for the whole on delay: each output, and since when."""
+        tracker, outputs = self._tracker, self._design.outputs
+        runs = {channel: run.start for channel, run in self.open.items() if channel < outputs}
+        if any(self.lasting(channel) for channel in runs):
+            return runs
+        # A jump of the plant can move from one sensor to the next.
+        first = tracker.now + 1 - self._design.rules.on_delay
+        if runs and first >= tracker.history.older.count[0]:
+            dropped = tracker.history.dropped[np.arange(first, tracker.now + 1) % WINDOW]
+            if dropped.any(axis=1).all():
+                return dict.fromkeys(places(dropped.any(axis=0)), first) | runs
+        return {}
 
     def undecided(self) -> bool:
         """Whether a run is on at this sample. It may yet be a mere outlier."""

@@ -6,14 +6,12 @@ import numpy as np
 
 from faultlens.diagnosis.allowances import WHOLE_PLANT, Allowance
 from faultlens.diagnosis.findings import Finding, Findings
-from faultlens.diagnosis.sensors import flat_after
-from faultlens.diagnosis.tracker import Tracker
+from faultlens.diagnosis.stuck import maybe_stuck, stuck_finding, unheard_of, without_sensor
 from faultlens.diagnosis.trial import Trial
-from faultlens.diagnosis.window import Window
 from faultlens.estimators.system import ABSURD
 
+_RUNNERS_UP = 3
 _WIDTH = 10.0  # an added state's sigma at the onset, over the size that was found
-_LONG_REPEAT = 24  # samples after which any sensor may be stuck, however coarse it is
 
 
 @dataclass(frozen=True)
@@ -25,49 +23,15 @@ class Explanation:
     fits: bool
 
 
-def stuck_finding(trial: Trial, output: int) -> Finding:
-    window = trial.window
-    rows = np.flatnonzero(~np.isnan(window.outputs[:, output]))
-    repeats = int(window.tracker.watch.sensors["repeats"][output])
-    onset = window.first + int(rows[max(0, len(rows) - 1 - repeats)])
-    part = window.design.inputs + output
-    return Finding(part, "stuck", onset, 0.0, 0.0, np.inf, (part,))
-
-
-def surely_stuck(tracker: Tracker, output: int) -> bool:
-    """On its values alone. Zero is where many a healthy sensor rests."""
-    rules, sensor = tracker.design.rules, tracker.watch.sensors[output]
-    if sensor["stuck"] or sensor["missing"] > 0:
-        return False
-    if sensor["previous"] >= ABSURD:
-        return bool(sensor["repeats"] + 1 >= rules.on_delay)
-    part = tracker.design.inputs + output
-    at_zero = sensor["previous"] == -rules.offsets[part] * rules.per_unit[part]
-    limit = flat_after(sensor, rules.sensor_noise[output], rules.on_delay)
-    return not at_zero and bool(0 <= limit <= sensor["repeats"])
-
-
-def maybe_stuck(window: Window, output: int) -> bool:
-    """It has stood still for longer than it used to. One that never moved may just be exact."""
-    sensor = window.tracker.watch.sensors[output]
-    usual = min(2 + 2 * sensor["longest"], _LONG_REPEAT)
-    present = not np.isnan(window.outputs[:, output]).all()
-    return present and bool(
-        sensor["repeats"] >= usual and sensor["changes"] >= 4 and not sensor["stuck"]
-    )
-
-
 def _allow(trial: Trial, finding: Finding) -> Trial:
     window, part = trial.window, finding.part
     failure, size = finding.failure, finding.size
-    if failure == "stuck":
-        size = float(window.tracker.watch.sensors["previous"][part - window.design.inputs])
-    elif part == WHOLE_PLANT or (
+    if part == WHOLE_PLANT or (
         failure in window.design.mimicked and window.design.mimicked[failure][part]
     ):
         # Holding on to a bias that no later sample can confirm would ignore a real jump for ever.
         return _allow_jump(trial, finding.onset)
-    elif failure == "bias":
+    if failure == "bias":
         same_way = [old for old in trial.allowances if old.part == part and old.size * size > 0]
         if len(same_way) >= 2:
             failure = "drift"
@@ -88,20 +52,22 @@ def _allow_jump(trial: Trial, onset: int) -> Trial:
 def _best_step(left: Findings) -> tuple[Finding, Findings]:
     """The best single finding, and what is left after it."""
     trial, design = left.trial, left.trial.design
-    for output in range(design.outputs):
-        if maybe_stuck(trial.window, output):
-            finding = stuck_finding(trial, output)
-            after = Findings(_allow(trial, finding))
-            if after.evidence < min(design.threshold, left.evidence / 2):
-                return finding, after
     suspects = left.suspects()
     finding = replace(left.of_part(suspects[0]), suspects=suspects)
-    return finding, Findings(_allow(trial, finding))
-
-
-def allow_stuck(trial: Trial, output: int) -> Explanation:
-    finding = stuck_finding(trial, output)
-    return Explanation((finding,), _allow(trial, finding), fits=True)
+    after = Findings(_allow(trial, finding))
+    window = trial.window
+    for output in range(design.outputs):
+        if not maybe_stuck(window, output):
+            continue
+        stuck = stuck_finding(window, output)
+        without = Findings(without_sensor(window, trial.allowances, stuck))
+        if without.evidence >= min(design.threshold, left.evidence / 2):
+            continue
+        if unheard_of(window.tracker, output) or after.exceed(design.threshold):
+            return stuck, without
+        if (finding.part, finding.failure) != (stuck.part, "bias"):
+            return replace(stuck, suspects=tuple(dict.fromkeys((stuck.part, *suspects)))), without
+    return finding, after
 
 
 def explain(left: Findings, run_start: int | None) -> Explanation:
@@ -127,13 +93,29 @@ def explain(left: Findings, run_start: int | None) -> Explanation:
     widespread = whole.score > first.score
     if one.fits and not widespread and one.trial.cost <= jumped.cost + 1e-6:
         return one
-    jump = Explanation((whole,), jumped, not Findings(jumped).exceed(design.threshold))
-    if jump.fits or widespread:
+    # One jump is an event. A plant that keeps jumping is not the one in the model.
+    first_jump = all(
+        item.failure != "jump" or item.onset < trial.window.first for item in trial.allowances
+    )
+    jump = Explanation(
+        (whole,), jumped, first_jump and not Findings(jumped).exceed(design.threshold)
+    )
+    if jump.fits:
         return jump
     if one.fits:
-        return one
+        return jump if widespread and first.failure == "noise" else one
 
-    second, after = _best_step(after)
-    if after.exceed(design.threshold):
-        return jump
-    return Explanation((first, second), after.trial, fits=True)
+    return _pair(left, first, after, widespread) or jump
+
+
+def _pair(left: Findings, first: Finding, after: Findings, widespread: bool) -> Explanation | None:
+    """Two faults together can look like noise or a third, so plain biases are tried first too."""
+    for rival in [None, *np.argsort(-left.ranking)[:_RUNNERS_UP].tolist()]:
+        if rival is not None:
+            first = replace(left.of_part(rival, shapes=1), suspects=(rival,))
+            after = Findings(_allow(left.trial, first))
+        second, rest = _best_step(after)
+        noise_everywhere = widespread and "noise" in (first.failure, second.failure)
+        if not (noise_everywhere or rest.exceed(left.trial.design.threshold)):
+            return Explanation((first, second), rest.trial, fits=True)
+    return None

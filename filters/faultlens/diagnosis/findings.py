@@ -88,15 +88,14 @@ class Findings:
         """
         trial = self.trial
         tested = ~np.isnan(trial.statistics)
-        bursts = trial.left_out & ~np.roll(trial.left_out, 1, axis=0)
-        for item in trial.allowances:
-            if item.failure == "stuck":
-                bursts[:, item.part - self._design.inputs] = False
+        dropped = trial.left_out & self._window.dropped
+        bursts = dropped & ~np.roll(dropped, 1, axis=0)
         squares = np.where(tested, trial.statistics**2, bursts * self._design.rules.n_sigma**2)
         return squares, 1.0 * (tested | bursts)
 
-    def of_part(self, part: int) -> Finding:
-        scores = self._scores[..., part]
+    def of_part(self, part: int, shapes: int = len(SHAPES)) -> Finding:
+        """Its best failure, among the first `shapes`."""
+        scores = self._scores[:shapes, :, part]
         shape, row = map(int, np.unravel_index(scores.argmax(), scores.shape))
         if shape == _NOISE:
             size, sigma = self._noise_size(part, row)

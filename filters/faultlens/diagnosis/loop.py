@@ -34,13 +34,13 @@ def save(target: Snapshot, count: int, held: Vector, belief: Belief) -> None:
 
 
 @hot_routine
-def _remember(history: History, slot: int, work: Work, probes: Probes) -> None:
+def _remember(history: History, slot: int, work: Work, watch: Watch, probes: Probes) -> None:
     inputs = len(work.inputs)
     for j in range(inputs):
         history.values[slot, j] = work.inputs[j]
     for i in range(len(work.outputs)):
         history.values[slot, inputs + i] = work.outputs[i]
-        history.dropped[slot, i] = probes.dropped[i]
+        history.dropped[slot, i] = probes.dropped[i] and not watch.sensors[i]["stuck"]
 
 
 @hot_routine
@@ -99,7 +99,7 @@ def filter_samples(
             work.measured[worst], probes.dropped[worst] = False, True
         correct(system, belief, gains, work)
 
-        _remember(history, count % WINDOW, work, probes)
+        _remember(history, count % WINDOW, work, watch, probes)
         _write(table, row, report, gains, work, probes)
         table[row, 0], table[row, -1] = times[row] / 1e6, clock["active"]
 

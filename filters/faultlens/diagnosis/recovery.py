@@ -6,6 +6,7 @@ from faultlens.diagnosis.alarm import Failure
 from faultlens.diagnosis.allowances import WHOLE_PLANT, Allowance, Role
 from faultlens.diagnosis.episodes import Episode, Ledger
 from faultlens.diagnosis.findings import typical_size
+from faultlens.diagnosis.stuck import stuck_error, unheard_of
 from faultlens.diagnosis.thresholds import RECOVERED
 from faultlens.diagnosis.tracker import Tracker
 from faultlens.diagnosis.trial import Trial
@@ -154,14 +155,15 @@ class Recovery:
 
     def _measure_stuck(self, episode: Episode, part: int, trial: Trial) -> None:
         """How far the reading now is from the estimate."""
-        output, system = part - self._design.inputs, trial.layout.system
+        output = part - self._design.inputs
         episode.failure, episode.size, episode.sigma = "stuck", None, None
-        error = trial.errors[-1, output]
+        if unheard_of(self._tracker, output):
+            episode.suspects = [self._design.model.signals[part]]
+        error, sigma = stuck_error(trial, output)
         if trial.window.outputs[-1, output] >= ABSURD:
             episode.remark = ", at values too large to be real"
         elif not np.isnan(error):
-            root = system.H[output] @ trial.belief.root[: len(system.A)]
-            self.set_size(episode, part, error, float(np.linalg.norm(root)), trial.window)
+            self.set_size(episode, part, error, sigma, trial.window)
 
     def set_size(
         self, episode: Episode, part: int, size: float, sigma: float, window: Window

@@ -6,9 +6,11 @@ import numpy as np
 
 from faultlens.arrays import Matrix
 from faultlens.compiled import hot_routine
-from faultlens.diagnosis.watch import Probes, Rules, Watch
+from faultlens.diagnosis.watch import WINDOW, Probes, Rules, Watch
 from faultlens.estimators.apply import Work
 from faultlens.estimators.system import ABSURD
+
+_LONG_STILL = 24  # repeats
 
 
 @hot_routine
@@ -24,10 +26,23 @@ def flat_after(sensor: Any, noise: float, on_delay: int) -> int:
 
 
 @hot_routine
+def stands_still(sensor: Any) -> bool:
+    """For longer than it used to, or for long. One that has never moved may just be exact."""
+    usual = min(2 + 2 * sensor["longest"], _LONG_STILL)
+    return bool(sensor["repeats"] >= usual and sensor["changes"] >= 4 and not sensor["stuck"])
+
+
+@hot_routine
+def due_for_a_look(sensor: Any) -> bool:
+    every = 8 if sensor["repeats"] < WINDOW else 64
+    return bool(sensor["repeats"] % every == 0) and stands_still(sensor)
+
+
+@hot_routine
 def _follow_value(sensor: Any, value: float, noise: float, on_delay: int) -> bool:
     if value == sensor["previous"]:
         sensor["repeats"] += 1
-        return bool(sensor["repeats"] == flat_after(sensor, noise, on_delay))
+        return sensor["repeats"] == flat_after(sensor, noise, on_delay) or due_for_a_look(sensor)
     step, freed = abs(value - sensor["previous"]), sensor["stuck"]
     if step > 0.0:  # not NaN, as before the first value
         sensor["changes"] += 1

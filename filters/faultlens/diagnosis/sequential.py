@@ -56,7 +56,7 @@ def _sum_large(channel: Any, z: float, trigger: float) -> float:
 
 @hot_routine
 def _count_run(channel: Any, n_sigma: float) -> bool:
-    """True during a run past n·σ, and at its end. A missing value neither adds nor ends one."""
+    """True during a run past n·σ, and at its end."""
     running = channel["run"] > 0
     channel["run"] = channel["run"] + 1 if abs(channel["statistic"]) > n_sigma else 0
     return bool(running or channel["run"] > 0)
@@ -78,9 +78,10 @@ def follow_outputs(rules: Rules, watch: Watch, probes: Probes) -> tuple[bool, fl
     for i in range(outputs):
         channel, sensor = watch.channels[i], watch.sensors[i]
         z = channel["statistic"]
+        if sensor["missing"] == 0:  # A missing value neither adds to a run nor ends it.
+            running |= _count_run(channel, rules.n_sigma)
         if np.isnan(z):
             continue
-        running |= _count_run(channel, rules.n_sigma)
         largest = max(largest, _sum_large(channel, _clip(z, rules.n_sigma), rules.trigger))
         if not probes.dropped[i] or watch.clock[0]["lenient"]:
             _sum_health(sensor, _clip(probes.residual[i], 100.0) * sensor["inflation"])

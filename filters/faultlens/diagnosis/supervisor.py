@@ -7,7 +7,8 @@ from faultlens.diagnosis.declared import DeclaredFaults
 from faultlens.diagnosis.design import Design
 from faultlens.diagnosis.episodes import Episode, Ledger
 from faultlens.diagnosis.excursions import Excursions
-from faultlens.diagnosis.explain import surely_stuck
+from faultlens.diagnosis.sensors import due_for_a_look
+from faultlens.diagnosis.stuck import flat, left_behind
 from faultlens.diagnosis.tracker import Tracker
 from faultlens.diagnosis.undeclared import UndeclaredFaults
 from faultlens.diagnosis.watch import NEVER
@@ -64,31 +65,26 @@ class Supervisor:
 
     def _follow_evidence(self) -> None:
         tracker, excursions, outputs = self.tracker, self.excursions, self.design.outputs
-        lasting = [channel for channel in excursions.open if excursions.lasting(channel)]
-        if lasting and min(lasting) >= outputs and excursions.end_if_ringing(lasting):
+        doubted = excursions.doubted()
+        lasting = [c for c in excursions.open if c >= outputs and excursions.lasting(c)]
+        if lasting and not doubted and excursions.end_if_ringing(lasting):
             return
-        triggered = self._triggered()
-        if not (lasting or triggered):
+        on_outputs, on_faults = self._triggered()
+        if not (doubted or lasting or on_outputs or on_faults):
             return
 
         # An undeclared fault leaks into the declared ones' estimates, so it is looked for first.
-        runs = {channel: run.start for channel, run in excursions.open.items() if channel < outputs}
-        forced = any(channel < outputs for channel in lasting)
-        found = bool(self.design.steady.parity.size) and self._undeclared.examine(
-            runs if forced else {}
-        )
+        found = bool(self.design.steady.parity.size) and self._undeclared.examine(doubted)
         if found:
             for channel in list(excursions.open):
                 excursions.drop(channel)
             tracker.lower_sums(0.0)
         else:
-            for channel in runs if forced else ():
+            for channel in sorted(doubted.keys() & excursions.open.keys()):
                 excursions.end(channel)
-            for channel in sorted({*lasting, *triggered}):
-                run = (
-                    excursions.open[channel] if channel in lasting and channel >= outputs else None
-                )
-                if channel >= outputs and self._declared.examine(channel - outputs, run):
+            for channel in sorted({*lasting, *on_faults}):
+                run = excursions.open[channel] if channel in lasting else None
+                if self._declared.examine(channel - outputs, run):
                     excursions.drop(channel)
                     found = True
             tracker.lower_sums(self.design.rules.trigger - 0.5)
@@ -100,28 +96,30 @@ class Supervisor:
         )
         tracker.clock["hushed_until"] = tracker.now + self.hush
 
-    def _triggered(self) -> list[int]:
-        """The channels whose cumulative sums call for a look; 0 stands for every output."""
+    def _triggered(self) -> tuple[bool, list[int]]:
+        """Whether the outputs' cumulative sums call for a look, and which faults' channels do."""
         watch, design = self.tracker.watch, self.design
         if self.tracker.now < self.tracker.clock["hushed_until"] or self.excursions.undecided():
-            return []
+            return False, []
         channels, signals = watch.channels, design.inputs + design.outputs
         large = np.maximum(np.maximum(channels["rise"], channels["fall"]), channels["noise"])
-        small = np.maximum(watch.small_rise, watch.small_fall)
-        faults = np.maximum(large[design.outputs :], small[signals:]) > design.rules.trigger
-        triggered = [design.outputs + j for j in places(faults & ~watch.declared["active"])]
-        if max(large[: design.outputs].max(), small[:signals].max()) > design.rules.trigger:
-            triggered.append(0)
-        return triggered
+        large = large > design.rules.trigger
+        small = np.maximum(watch.small_rise, watch.small_fall) > design.rules.trigger
+        faults = (large[design.outputs :] | small[signals:]) & ~watch.declared["active"]
+        on_outputs = large[: design.outputs].any() or small[:signals].any()
+        return bool(on_outputs), [design.outputs + fault for fault in places(faults)]
 
     def _follow_stuck(self) -> None:
         tracker, design = self.tracker, self.design
         sensors = tracker.watch.sensors
         for output in places(sensors["repeats"] + 1 >= design.rules.on_delay):
-            if not surely_stuck(tracker, output):
+            sensor, fault = sensors[output], design.declared_on(design.inputs + output)
+            if sensor["stuck"] or sensor["missing"] or tracker.history.older.count[0] > tracker.now:
                 continue
-            fault = design.declared_on(design.inputs + output)
-            if fault is None or tracker.work.outputs[output] >= ABSURD:
+            due = fault is None and due_for_a_look(sensor) and not tracker.clock["lenient"]
+            if not (flat(tracker, output) or (due and left_behind(tracker, output))):
+                continue
+            if fault is None or sensor["previous"] >= ABSURD:
                 self._undeclared.name_stuck(output)
                 self.excursions.drop(output)
             elif not tracker.watch.declared["active"][fault]:

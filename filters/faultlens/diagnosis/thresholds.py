@@ -11,7 +11,7 @@ from faultlens.model import Model
 DEFAULT_FALSE_ALARM_SAMPLES = 3e6
 # How many independent tests one signal's onsets and shapes amount to, at each sample.
 # `benchmarks/false_alarms.py` checks the rate that this gives.
-_TESTS_PER_SIGNAL = 4.0
+_TESTS_PER_SIGNAL = 12.0
 
 EQUALLY_LIKELY = 5.0  # an explanation within this of the best, about 1 in 150, stays a suspect
 TRIGGER_LEAD = 4.5  # the cumulative sums are cruder than the examination, so they fire earlier

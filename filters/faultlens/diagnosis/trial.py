@@ -62,7 +62,7 @@ class Trial:
     def adopt(self, allowances: Iterable[Allowance]) -> None:
         """Make this the running filter. `allowances` are this trial's, with their episodes."""
         tracker = self.window.tracker
-        tracker.history.dropped[self.window.slots] = self.left_out
+        tracker.history.dropped[self.window.slots] = self.window.dropped
         tracker.switch(Layout(self.design, allowances), self.belief, self.midway)
 
     @cached_property

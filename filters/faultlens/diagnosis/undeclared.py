@@ -3,17 +3,21 @@
 from collections.abc import Iterable
 from dataclasses import replace
 
+import numpy as np
+
 from faultlens.diagnosis.allowances import WHOLE_PLANT, Allowance
 from faultlens.diagnosis.episodes import Episode, Ledger
-from faultlens.diagnosis.explain import Explanation, allow_stuck, explain
+from faultlens.diagnosis.explain import Explanation, explain
 from faultlens.diagnosis.findings import Finding, Findings
 from faultlens.diagnosis.recovery import Recovery
+from faultlens.diagnosis.stuck import stuck_finding, without_sensor
 from faultlens.diagnosis.tracker import Tracker
 from faultlens.diagnosis.trial import Trial
 from faultlens.diagnosis.window import Window
 
 _FRESH_BONUS = 4.0  # in cost: an account from more samples replaces an equal older one
 _MOST_NEW_PARTS = 3  # in one window; more, and it is likelier that the model is wrong
+_HASTY = 16  # samples; a part named so shortly before nothing fits was only a first guess
 _JUMP_REMARK = "; a jump of the plant itself would look the same, so the estimate follows it"
 
 
@@ -42,12 +46,11 @@ class UndeclaredFaults:
 
     def name_stuck(self, output: int) -> None:
         window = Window(self._tracker)
-        part = self._design.inputs + output
-        repeats = int(self._tracker.watch.sensors["repeats"][output])
-        since = max(self._tracker.now - repeats, window.first)
+        stuck, allowances = stuck_finding(window, output), self._tracker.layout.allowances
         # Whatever was made of it while it stood still is withdrawn.
-        kept = [a for a in self._tracker.layout.allowances if a.part != part or a.onset < since]
-        self._apply(allow_stuck(Trial(window, kept), output))
+        kept = tuple(a for a in allowances if a.part != stuck.part or a.found < stuck.onset)
+        window.dropped[window.row(stuck.onset) :, output] = False
+        self._apply(Explanation((stuck,), without_sensor(window, kept, stuck), fits=True))
 
     def review(self, episode: Episode) -> None:
         window, allowances = Window(self._tracker), self._tracker.layout.allowances
@@ -94,18 +97,37 @@ class UndeclaredFaults:
             return stuck(again.trial) > stuck(rival) or (len(again.findings) == 1 and not newly)
         return again.trial.cost < rival.cost + _FRESH_BONUS
 
+    def _give_up_if_contrived(self, explanation: Explanation) -> Explanation:
+        """Many faults in a short time, or noise everywhere, are likelier one wrong model."""
+        trial, last = explanation.trial, explanation.trial.allowances[-1]
+        recent = [
+            a for a in trial.allowances if a.found >= trial.window.first and a.failure != "stuck"
+        ]
+        noisy = [item for item in recent if item.failure == "noise"]
+        withdrawn = []
+        if len({item.part for item in recent}) > _MOST_NEW_PARTS:
+            withdrawn = recent
+        elif len({item.part for item in noisy}) >= np.clip(self._design.outputs, 2, 3):
+            withdrawn = noisy
+        elif not explanation.fits:
+            hasty = [item for item in recent[:-1] if item.found > last.found - _HASTY]
+            withdrawn = noisy + hasty
+        if not withdrawn or last.failure == "stuck":
+            return explanation
+        earlier = trial.allowances[: -len(explanation.findings)]
+        kept = [item for item in earlier if item not in withdrawn]
+        onset = max(min(item.onset for item in withdrawn), trial.window.first)
+        jump = Allowance(WHOLE_PLANT, "jump", last.onset, last.found, 0.0, last.width)
+        whole = Finding(WHOLE_PLANT, "noise", onset, 0.0, 0.0, 0.0)
+        return Explanation((whole,), Trial(trial.window, [*kept, jump]), fits=False)
+
     def _apply(self, explanation: Explanation) -> None:
+        explanation = self._give_up_if_contrived(explanation)
         tracker, ledger, trial = self._tracker, self._ledger, explanation.trial
         count = len(explanation.findings)
         allowances, fresh = list(trial.allowances[:-count]), trial.allowances[-count:]
         kept = {item.episode for item in allowances}
         orphans = sorted({item.episode for item in tracker.layout.allowances} - kept)
-        recent = {item.part for item in trial.allowances if item.found >= trial.window.first}
-        if len(recent) > _MOST_NEW_PARTS and explanation.findings[0].failure != "stuck":
-            whole = replace(explanation.findings[0], part=WHOLE_PLANT)
-            jump = Allowance(WHOLE_PLANT, "jump", whole.onset, tracker.now, 0.0, fresh[0].width)
-            explanation = Explanation((whole,), Trial(trial.window, [*allowances, jump]), False)
-            trial, fresh = explanation.trial, (jump,)
 
         touched = []
         for finding, allowance in zip(explanation.findings, fresh, strict=True):

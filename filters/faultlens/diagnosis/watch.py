@@ -142,7 +142,7 @@ class History(NamedTuple):
     times: Integers
     intervals: Integers
     values: Matrix  # inputs as held, and outputs with NaN where missing
-    dropped: Mask
+    dropped: Mask  # as aberrant
     older: Snapshot
     newer: Snapshot
 
