@@ -1,7 +1,7 @@
 """Alarms and outliers on healthy simulated plants, with the default settings.
 
-Ten plants share the samples: the flight model under a large disturbance, and random ones. A third of
-those declare a sensor fault and an actuator fault, and a third miss 5% of their values.
+Ten plants share the samples: the flight model under a large disturbance, and random ones. A third
+of those declare a sensor and an actuator fault, and a third miss 5% of their values.
 """
 
 import sys

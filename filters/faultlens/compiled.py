@@ -7,10 +7,12 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
-from numba.core import compiler, cpu, registry, types
+from numba.core import compiler, cpu, registry
 from numba.core.codegen import JITCodeLibrary
 from numba.core.typing.templates import AbstractTemplate, infer_global
 from numba.extending import lower_builtin
+
+types: Any = numba.types  # its stubs leave out what extensions use
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 

@@ -10,8 +10,7 @@ from numpy.typing import NDArray
 from faultlens.arrays import Matrix
 from faultlens.diagnosis.alarm import Alarm
 from faultlens.telemetry.batch import Batch
-
-COUNT_FIELDS = ("rejected", "alarm")
+from faultlens.telemetry.export import COUNT_FIELDS
 
 Record = dict[str, float | int]
 

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from faultlens.checking.obstacles import choose_estimator, obstacles, quoted
+from faultlens.checking.sensitivity import PartReport, Sizes, sensitivities
 from faultlens.estimators.steady_state import steady_state
 from faultlens.model import Model
 from faultlens.model.scaling import natural_scales
@@ -19,6 +20,7 @@ class FaultReport:
     lag: int
     sigma: float
     detectable_size: float  # n_sigma times sigma
+    seen_within: Sizes
 
 
 @dataclass(frozen=True)
@@ -28,6 +30,7 @@ class CheckReport:
     warnings: list[str] = field(default_factory=list)
     faults: dict[str, FaultReport] = field(default_factory=dict)
     unchecked_sensors: list[str] = field(default_factory=list)
+    parts: dict[str, PartReport] = field(default_factory=dict)
 
     @property
     def ok(self) -> bool:
@@ -46,8 +49,11 @@ def check(model: Model) -> CheckReport:
 
     steady = steady_state(plant)
     sigmas = np.sqrt(steady.autocovariance(1)[0]) * scales.unknown
+    sizes, parts = sensitivities(model, scales, steady)
     faults = {
-        fault.name: FaultReport(int(lag), float(sigma), float(model.alarms.n_sigma * sigma))
+        fault.name: FaultReport(
+            int(lag), float(sigma), float(model.alarms.n_sigma * sigma), sizes[fault.name]
+        )
         for fault, lag, sigma in zip(model.faults, lags(plant.J)[0], sigmas, strict=False)
     }
     sight = np.linalg.norm(steady.parity, axis=0)
@@ -58,4 +64,4 @@ def check(model: Model) -> CheckReport:
             f"Nothing checks {quoted(unchecked)}: the declared faults and disturbances can explain "
             "any reading. A wild value there is not dropped, and shows in their estimates."
         )
-    return CheckReport(choose_estimator(model, plant), [], warnings, faults, unchecked)
+    return CheckReport(choose_estimator(model, plant), [], warnings, faults, unchecked, parts)

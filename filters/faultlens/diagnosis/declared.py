@@ -120,7 +120,7 @@ class DeclaredFaults:
         assert fault is not None
         record = tracker.watch.declared[fault]
         # Once it may have ended, the samples no longer have the shape of one fault.
-        if episode.onset > tracker.history.older.count[0] and record["recovery"] < 2.0:
+        if episode.onset > tracker.history.older.before[0] and record["recovery"] < 2.0:
             self._diagnose(episode, *self._test(fault), free=True)
         else:
             self._measure(episode)

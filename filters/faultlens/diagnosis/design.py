@@ -64,7 +64,7 @@ class Design:
 
     def _directions(self) -> Matrix:
         columns = signal_columns(self.steady.plant)
-        return self.steady.signatures(*columns, _DIRECTION_SAMPLES).mean(axis=0).T.copy()
+        return np.ascontiguousarray(self.steady.signatures(*columns, _DIRECTION_SAMPLES).mean(0).T)
 
     @cached_property
     def mimicked(self) -> dict[str, Mask]:

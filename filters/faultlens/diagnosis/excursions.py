@@ -104,10 +104,10 @@ class Excursions:
             return runs
         # A jump of the plant can move from one sensor to the next.
         first = tracker.now + 1 - self._design.rules.on_delay
-        if runs and first >= tracker.history.older.count[0]:
+        if runs and first >= tracker.history.older.before[0]:
             dropped = tracker.history.dropped[np.arange(first, tracker.now + 1) % WINDOW]
             if dropped.any(axis=1).all():
-                return dict.fromkeys(places(dropped.any(axis=0)), first) | runs
+                return dict.fromkeys(places(dropped.sum(axis=0)), first) | runs
         return {}
 
     def undecided(self) -> bool:

@@ -52,7 +52,7 @@ class Findings:
         evidence = np.concatenate([shift_evidence(sigmas, lengths), noise])
         self._scores = np.concatenate([sigmas**2 / 2, noise]) - _HANDICAPS[:, None, None]
         spread = noise_evidence(
-            _from_each_on(trial.squares), _from_each_on(trial.trace.freedom * 1.0)
+            _from_each_on(trial.squares), _from_each_on(trial.trace.freedom.astype(float))
         )
 
         # Nothing counts that has not lasted for the on delay.
@@ -91,7 +91,7 @@ class Findings:
         dropped = trial.left_out & self._window.dropped
         bursts = dropped & ~np.roll(dropped, 1, axis=0)
         squares = np.where(tested, trial.statistics**2, bursts * self._design.rules.n_sigma**2)
-        return squares, 1.0 * (tested | bursts)
+        return squares, (tested | bursts).astype(float)
 
     def of_part(self, part: int, shapes: int = len(SHAPES)) -> Finding:
         """Its best failure, among the first `shapes`."""

@@ -24,7 +24,7 @@ from faultlens.estimators.system import Belief, Gains, System
 
 @hot_routine
 def save(target: Snapshot, count: int, held: Vector, belief: Belief) -> None:
-    target.count[0] = count
+    target.before[0] = count
     for i in range(len(held)):
         target.held[i] = held[i]
     for i in range(len(belief.mean)):
@@ -79,8 +79,8 @@ def filter_samples(
     clock = watch.clock[0]
     for row in range(first, len(times)):
         count = clock["count"]
-        if count - history.newer.count[0] >= STRIDE:
-            save(history.older, history.newer.count[0], history.newer.held, history.newer.belief)
+        if count - history.newer.before[0] >= STRIDE:
+            save(history.older, history.newer.before[0], history.newer.held, history.newer.belief)
             save(history.newer, count, work.held, belief)
         interval = interval_of(system, times[row] - clock["time"]) if count > 0 else 0
         history.times[count % WINDOW], history.intervals[count % WINDOW] = times[row], interval

@@ -74,7 +74,7 @@ def rerun(
     inputs, copy = len(work.inputs), -1
     for row in range(len(values)):
         if row == midway_row:
-            save(midway, midway.count[0], work.held, belief)
+            save(midway, midway.before[0], work.held, belief)
         for j in range(inputs):
             work.inputs[j] = values[row, j]
         for i in range(len(work.outputs)):

@@ -56,7 +56,7 @@ class Supervisor:
             if episode.review_at > tracker.now or episode.number not in ledger.active:
                 continue
             # A run that is on may be this fault's end, and an empty window shows nothing.
-            if self.excursions.undecided() or tracker.history.older.count[0] > tracker.now:
+            if self.excursions.undecided() or tracker.history.older.before[0] > tracker.now:
                 episode.review_at = tracker.now + 1
             elif episode.fault is None:
                 self._undeclared.review(episode)
@@ -114,7 +114,11 @@ class Supervisor:
         sensors = tracker.watch.sensors
         for output in places(sensors["repeats"] + 1 >= design.rules.on_delay):
             sensor, fault = sensors[output], design.declared_on(design.inputs + output)
-            if sensor["stuck"] or sensor["missing"] or tracker.history.older.count[0] > tracker.now:
+            if (
+                sensor["stuck"]
+                or sensor["missing"]
+                or tracker.history.older.before[0] > tracker.now
+            ):
                 continue
             due = fault is None and due_for_a_look(sensor) and not tracker.clock["lenient"]
             if not (flat(tracker, output) or (due and left_behind(tracker, output))):

@@ -43,7 +43,7 @@ class Trial:
         self.belief = layout.carry(older.belief, tracker.layout)
         gains, work = empty_gains(layout.system), empty_work(layout.system)
         work.held[: self.design.inputs] = older.held
-        self.midway = snapshot(int(newer.count[0]), work.held, self.belief)
+        self.midway = snapshot(int(newer.before[0]), work.held, self.belief)
         self.trace = empty_trace(gains, samples)
         rerun(
             layout.system._replace(R_root=layout.system.R_root.copy()),
@@ -56,7 +56,7 @@ class Trial:
             *layout.noise_schedule(window.first, samples),
             self.trace,
             self.midway,
-            window.row(int(newer.count[0])),
+            window.row(int(newer.before[0])),
         )
 
     def adopt(self, allowances: Iterable[Allowance]) -> None:
@@ -93,7 +93,7 @@ class Trial:
         system, estimates = self.layout.system, self.trace.estimates
         states, unknowns = np.hsplit(estimates[:, len(system.late) :], [len(system.A)])
         expected = states @ system.H.T + unknowns @ system.J.T + self.inputs @ system.D.T
-        return self.window.outputs - expected
+        return np.asarray(self.window.outputs - expected)
 
     @cached_property
     def cost(self) -> float:

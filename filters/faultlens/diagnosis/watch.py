@@ -129,9 +129,9 @@ class Watch(NamedTuple):
 
 
 class Snapshot(NamedTuple):
-    """The filter just before sample number `count`."""
+    """The filter just before a sample."""
 
-    count: Integers  # (1,)
+    before: Integers  # (1,): that sample's number
     held: Vector
     belief: Belief
 

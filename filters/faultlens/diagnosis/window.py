@@ -19,7 +19,7 @@ class Window:
 
     def __init__(self, tracker: Tracker, doubted: Mapping[int, int] | None = None) -> None:
         history, self.tracker, self.design = tracker.history, tracker, tracker.design
-        self.first = int(history.older.count[0])
+        self.first = int(history.older.before[0])
         self.slots = np.arange(self.first, tracker.now + 1) % WINDOW
         self.times, self.intervals = history.times[self.slots], history.intervals[self.slots]
         self.inputs, self.outputs = np.hsplit(history.values[self.slots], [self.design.inputs])

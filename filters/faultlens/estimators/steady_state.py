@@ -55,7 +55,7 @@ def _riccati(A: Matrix, information: Matrix, Q: Matrix) -> Matrix:
 
 def _weighted_inverse(columns: Matrix, covariance: Matrix) -> Matrix:
     whitener = np.linalg.inv(np.linalg.cholesky(covariance))
-    return np.linalg.pinv(whitener @ columns) @ whitener
+    return np.asarray(np.linalg.pinv(whitener @ columns) @ whitener)
 
 
 @dataclass(frozen=True, eq=False)

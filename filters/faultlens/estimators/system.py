@@ -108,7 +108,7 @@ def make_belief(system: System, mean: Vector, root: Matrix, unseen: Matrix) -> B
     """Pads the arrays to the shapes that the filter writes."""
     size, width = len(mean), len(system.A) + len(system.late) + len(system.H)
     if root.shape[1] > width:
-        root = np.linalg.qr(root.T, mode="r").T
+        root = np.linalg.qr(root.T).R.T
     belief = Belief(mean.copy(), np.zeros((size, width)), np.zeros((size, size)))
     belief.root[:, : root.shape[1]] = root
     belief.unseen[: len(unseen)] = unseen

@@ -68,4 +68,4 @@ def _sight(A: Matrix, C: Matrix) -> Vector:
 
 
 def _reciprocal(sizes: Vector, otherwise: float) -> Vector:
-    return np.divide(1.0, sizes, out=np.full(len(sizes), otherwise), where=sizes > 1e-150)
+    return np.where(sizes > 1e-150, 1 / np.maximum(sizes, 1e-150), otherwise)

@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 if TYPE_CHECKING:
+    from rich.table import Table
+
     from faultlens.checking import CheckReport
     from faultlens.model import Model
 
@@ -34,7 +37,6 @@ def check(
 
 
 def _print_report(report: CheckReport, model: Model, title: str) -> None:
-    from rich.table import Column, Table
     from rich.text import Text
 
     from faultlens_service.cli.terminal import counted, plain_console
@@ -47,21 +49,46 @@ def _print_report(report: CheckReport, model: Model, title: str) -> None:
     sizes = (("state", model.states), ("input", model.inputs), ("output", model.outputs))
     listed = ", ".join(counted(len(names), noun) for noun, names in sizes)
     console.print(f"{listed}; a sample every {model.sample_period:g} s.")
-    if report.ok and report.faults:
-        numbers = (Column(name, justify="right") for name in ("lag", "sigma", "detectable size"))
-        table = Table(Column("fault", overflow="fold"), *numbers, box=None, pad_edge=False)
-        units = {fault.name: f" {fault.unit}" if fault.unit else "" for fault in model.faults}
-        for name, fault in report.faults.items():
-            cells = (f"{size:.3g}{units[name]}" for size in (fault.sigma, fault.detectable_size))
-            table.add_row(Text(name), str(fault.lag), *map(Text, cells))
-        console.print()
-        console.print(table)
+    if report.ok:
+        for table in _tables(report, model):
+            console.print()
+            console.print(table)
         console.print(
-            "\nThe lag is in samples. Sigma is the standard deviation of one estimate, and the "
-            f"detectable size is {model.alarms.n_sigma:g} times that.",
+            "\nThe sizes are the smallest steps that are seen, about nine times in ten, within so "
+            "many samples. Sigma is that of one estimate, and the lag is in samples.",
             style="dim",
         )
     for problem in report.problems:
         console.print(Text.assemble("\n", ("Problem: ", "bold red"), problem))
     for warning in report.warnings:
         console.print(Text.assemble("\n", ("Warning: ", "bold yellow"), warning))
+
+
+def _tables(report: CheckReport, model: Model) -> Iterator[Table]:
+    from rich.table import Column, Table
+    from rich.text import Text
+
+    from faultlens.checking.sensitivity import HORIZONS
+
+    def table(first: str, *numbers: str) -> Table:
+        titles = (*numbers, *(f"within {horizon}" for horizon in HORIZONS))
+        columns = (Column(title, justify="right") for title in titles)
+        return Table(Column(first, overflow="fold"), *columns, box=None, pad_edge=False)
+
+    def amounts(unit: str, *sizes: float | None) -> list[Text]:
+        return [Text("-" if size is None else f"{size:.3g} {unit}".rstrip()) for size in sizes]
+
+    if report.faults:
+        declared = table("fault", "lag", "sigma", "detectable size")
+        for fault in model.faults:
+            found = report.faults[fault.name]
+            sizes = (found.sigma, found.detectable_size, *found.seen_within.values())
+            declared.add_row(Text(fault.name), str(found.lag), *amounts(fault.unit, *sizes))
+        yield declared
+    if report.parts:
+        others = table("sensor or actuator")
+        others.add_column("looks like")
+        for name, part in report.parts.items():
+            cells = amounts(model.units.get(name, ""), *part.seen_within.values())
+            others.add_row(Text(name), *cells, Text(", ".join(part.looks_like)))
+        yield others

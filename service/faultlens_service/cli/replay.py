@@ -95,7 +95,7 @@ def replay(
 
             title = f"{model.name or model_file.stem}: {data.name}"
             draw(plot_file, plot.suffix[1:].lower(), title, model, envelope, log, spool.dated)
-        report = summary.render(log)
+        report = summary.render(log, monitor.health())
     plain_console(stderr=STANDARD_OUTPUT in outputs.values()).print(report)
 
 

@@ -9,6 +9,7 @@ from rich.console import Group
 from rich.text import Text
 
 from faultlens.diagnosis.alarm import Alarm
+from faultlens.diagnosis.health import Health
 from faultlens.model import Model
 from faultlens.results import Results
 from faultlens.telemetry.spool import Spool
@@ -36,11 +37,11 @@ class Summary:
         self._filtered += len(times)
         self.samples += len(times) + len(results.skipped)
 
-    def render(self, alarms: Iterable[Alarm]) -> Group:
+    def render(self, alarms: Iterable[Alarm], health: Health) -> Group:
         span = f"from {self._when(self._first)} to {self._when(self._last)}"
         lines = [Text(f"Filtered {counted(self._filtered, 'sample')}, {span}.")]
         lines += [Text(note, "yellow") for note in self._notes()]
-        return Group(*lines, *self._alarm_lines(alarms))
+        return Group(*lines, *_health_lines(health), *self._alarm_lines(alarms))
 
     def _notes(self) -> Iterable[str]:
         model, spool = self._model, self._spool
@@ -90,6 +91,18 @@ class Summary:
             return f"{seconds:.6f}".rstrip("0").rstrip(".") + " s"
         moment = datetime(1970, 1, 1) + timedelta(seconds=min(seconds, 253_402_300_799))
         return moment.isoformat(" ", "milliseconds").removesuffix(".000") + "Z"
+
+
+def _health_lines(health: Health) -> list[Text]:
+    if not health.outputs:
+        return []
+    sizes = [output.size for output in health.outputs.values()]
+    correlation = max((output.correlation for output in health.outputs.values()), key=abs)
+    figures = (
+        f"Residuals: size {min(sizes):.2f} to {max(sizes):.2f} (1 is right), "
+        f"correlation up to {correlation:+.2f} (0 is right)."
+    )
+    return [Text(figures), *(Text(advice, "yellow") for advice in health.advice)]
 
 
 def _some(names: list[str]) -> str:
