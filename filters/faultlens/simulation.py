@@ -5,12 +5,13 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from numba import njit
 from numpy.typing import ArrayLike
 
 from faultlens.arrays import Matrix, Vector
+from faultlens.compiled import kernel
 from faultlens.errors import DataError, ModelError
 from faultlens.model import Model
+from faultlens.model.matrices import square_root
 from faultlens.telemetry.batch import MICROSECONDS
 
 _BLOCK_CELLS = 250_000
@@ -88,10 +89,10 @@ def simulate_blocks(
     input_offsets, output_offsets = np.split(model.offsets, [len(model.inputs)])
     # One generator for each use, so that a longer run begins with the shorter one.
     initial, process, sensors = np.random.default_rng(seed).spawn(3)
-    process_root, sensor_root = _root(plant.Q), _root(plant.R)
+    process_root, sensor_root = square_root(plant.Q), square_root(plant.R)
     state = np.array(model.x0, dtype=np.float64)
     if model.P0 is not None:
-        state += _root(model.P0) @ initial.standard_normal(len(state))
+        state += square_root(model.P0) @ initial.standard_normal(len(state))
 
     size = max(_BLOCK_CELLS // (len(state) + len(model.signals) + len(causes)), 1)
     for start in range(0, samples, size):
@@ -186,18 +187,7 @@ def _excitation(steps: np.ndarray, inputs: int) -> Matrix:
     return swing
 
 
-def _root(covariance: Matrix) -> Matrix:
-    """L with L L' = covariance, which may be singular and in wildly different units."""
-    scale = np.sqrt(np.diag(covariance).clip(0))
-    divisor = np.where(scale > 0, scale, 1)
-    values, vectors = np.linalg.eigh(covariance / np.outer(divisor, divisor))
-    values[values < len(values) * np.finfo(float).eps] = 0
-    # The symmetric root is unique, so a seed gives the same noise whatever signs LAPACK picks.
-    root: Matrix = scale[:, None] * ((vectors * np.sqrt(values)) @ vectors.T)
-    return root
-
-
-@njit(cache=True)  # type: ignore[untyped-decorator]
+@kernel
 def _advance(transition: Matrix, drive: Matrix, state: Vector) -> Matrix:
     """The state at each step. Leaves `state` at the step after the last."""
     states = np.empty_like(drive)

@@ -76,7 +76,9 @@ def test_the_flight_report_has_the_known_values(examples):
 
 @pytest.mark.parametrize(("faults", "disturbances"), [("so", "s"), ("bm", ""), ("s", "bm")])
 def test_the_sigmas_are_those_that_the_filter_settles_to(faults, disturbances):
-    document = workable_plant(np.random.default_rng(0), outputs=4, faults=faults, disturbances=disturbances)
+    document = workable_plant(
+        np.random.default_rng(0), outputs=4, faults=faults, disturbances=disturbances
+    )
     results = run(document, {name: np.zeros(300) for name in document["outputs"]})
     for name, fault in check(load_model(document)).faults.items():
         assert fault.sigma == pytest.approx(results[f"fault.{name}.sigma"][-1], rel=1e-8)

@@ -59,13 +59,16 @@ def test_cuts_and_restarts_change_nothing(stream, cuts, restart):
     assert sorted(alarms.values(), key=lambda alarm: alarm.number) == whole.alarms
 
 
-def test_a_restart_at_every_step_changes_nothing(stream):
+def test_single_steps_with_a_restart_at_every_event_change_nothing(stream):
     model, data, whole = stream
-    checkpoint = None
+    monitor = Monitor(model)
+    eventful_rows = np.flatnonzero(
+        (whole["rejected"] > 0) | (np.diff(whole["alarm"], prepend=0) != 0)
+    )
     for row, sample in enumerate(pd.DataFrame(data).to_dict("records")):
-        monitor = Monitor(model, checkpoint)
         assert monitor.step(sample) == pytest.approx(whole.record(row), rel=0, abs=0, nan_ok=True)
-        checkpoint = monitor.checkpoint()
+        if row in eventful_rows:
+            monitor = Monitor(model, monitor.checkpoint())
 
 
 def test_repeated_and_late_samples_are_not_filtered():

@@ -9,11 +9,13 @@ from faultlens.diagnosis.episodes import Episode, Ledger
 from faultlens.diagnosis.excursions import Excursion
 from faultlens.diagnosis.findings import Findings, typical_size
 from faultlens.diagnosis.stuck import maybe_stuck, stuck_finding
+from faultlens.diagnosis.thresholds import EQUALLY_LIKELY
 from faultlens.diagnosis.tracker import Tracker
 from faultlens.diagnosis.trial import Trial
 from faultlens.diagnosis.watch import WINDOW
 from faultlens.diagnosis.window import Window
 
+_PATIENCE = 48  # samples
 _CLEAR_SIGMAS = 4.0  # however large a fault was, it is over once its estimate is under half this
 
 
@@ -32,6 +34,8 @@ class DeclaredFaults:
         threshold = design.run_threshold if run else design.threshold
         if not (stuck or (run and run.peak**2 / 2 > threshold) or findings.exceed(threshold)):
             return False
+        if not stuck and self._may_be_undeclared(findings):
+            return False
         declared = design.model.faults[fault]
         episode = Episode(
             cast(Kind, declared.kind),
@@ -42,6 +46,7 @@ class DeclaredFaults:
             fault=fault,
             onset=tracker.now if run is None else run.start - self._lag(fault),
         )
+        self._expect_quiet(fault, _CLEAR_SIGMAS**2)  # until there are estimates to go by
         self._diagnose(self._ledger.open(episode), base, findings, stuck or run is None)
         record = tracker.watch.declared[fault]
         record["active"], record["recovery"], record["quiet"] = True, 0.0, 0
@@ -52,6 +57,13 @@ class DeclaredFaults:
         window, allowances = Window(self._tracker), self._tracker.layout.allowances
         base = Trial(window, allowances)
         return base, Findings(Trial(window, allowances, (fault,)), base)
+
+    def _may_be_undeclared(self, findings: Findings) -> bool:
+        """Another part fits better, and the residuals may soon say so. That is waited for."""
+        design, own = self._design, findings.of_part(self._design.inputs)
+        rivals = np.delete(findings.ranking, design.inputs)[design.checked]
+        better = rivals.max(initial=-np.inf) > findings.ranking[design.inputs] + EQUALLY_LIKELY
+        return bool(better) and self._tracker.now - own.onset < _PATIENCE
 
     def _lag(self, fault: int) -> int:
         return int(fault in self._tracker.layout.system.late)

@@ -67,6 +67,13 @@ class Design:
         return np.ascontiguousarray(self.steady.signatures(*columns, _DIRECTION_SAMPLES).mean(0).T)
 
     @cached_property
+    def checked(self) -> Mask:
+        """The parts whose errors show in the residuals."""
+        return np.asarray(
+            np.linalg.norm(self.rules.directions @ self.steady.parity.T, axis=1) > 1e-6
+        )
+
+    @cached_property
     def mimicked(self) -> dict[str, Mask]:
         """The parts whose bias, or drift, looks for ever like one jump of the state."""
         plant = self.steady.plant

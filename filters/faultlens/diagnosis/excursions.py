@@ -6,6 +6,7 @@ import numpy as np
 
 from faultlens.arrays import Vector, places
 from faultlens.diagnosis.episodes import Episode, Ledger
+from faultlens.diagnosis.gate import TIE
 from faultlens.diagnosis.thresholds import EQUALLY_LIKELY
 from faultlens.diagnosis.tracker import Tracker
 from faultlens.diagnosis.trial import Trial
@@ -13,6 +14,8 @@ from faultlens.diagnosis.watch import WINDOW
 from faultlens.diagnosis.wild import WildValue, find_wild_value
 from faultlens.diagnosis.window import Window
 from faultlens.estimators.system import ABSURD
+
+_PATIENCE = 16  # samples
 
 
 @dataclass
@@ -24,8 +27,9 @@ class Excursion:
     suspects: list[str]
     peak: float = 0.0
     size: float = 0.0
-    sigma: float | None = None
+    sigma: float | None = 0.0  # None for an absurd value
     over: bool = False
+    unchecked: int = 0  # values that came since, and could not be tested
     total: float = 0.0  # of the statistics
 
 
@@ -44,10 +48,12 @@ class Excursions:
         for channel in places(channels["run"]):
             if not np.isnan(channels["statistic"][channel]):
                 excursion = self.open.setdefault(channel, Excursion(tracker.now, tracker.time, []))
-                excursion.over = False
+                excursion.over, excursion.unchecked = False, 0
                 excursion.total += float(channels["statistic"][channel])
                 if channel >= outputs or tracker.probes.dropped[channel]:
                     self._note_peak(channel, excursion, sample)
+            elif channel < outputs and not tracker.watch.sensors["missing"][channel]:
+                self._note_unchecked(channel)
 
         ended = [channel for channel in self.open if channels["run"][channel] == 0]
         for channel in ended:
@@ -63,6 +69,18 @@ class Excursions:
         ):
             self._end_faults([channel for channel in faults if self.open[channel].over])
         self._follow_inputs(sample)
+
+    def _note_unchecked(self, output: int) -> None:
+        """Dropping a value can leave the next few unchecked. Where none ever is, don't wait."""
+        excursion = self.open.get(output)
+        if (
+            excursion is not None
+            and excursion.unchecked < _PATIENCE
+            and excursion.sigma is not None
+        ):
+            excursion.unchecked += 1
+        else:
+            self._tracker.watch.channels["run"][output] = 0
 
     def _note_peak(self, channel: int, excursion: Excursion, sample: Vector) -> None:
         design, channels = self._design, self._tracker.watch.channels
@@ -85,10 +103,13 @@ class Excursions:
             return
         excursion.sigma = spread * float(design.signal_scale[part])
         excursion.size = statistic * excursion.sigma
-        squares = statistics[: design.outputs] ** 2
-        least = max(statistic**2 * (1 - 1e-8) - 2 * EQUALLY_LIKELY, design.rules.n_sigma**2)
-        rivals = np.flatnonzero((squares > least) & ~self._tracker.probes.dropped)
-        excursion.suspects += [design.model.outputs[i] for i in rivals]
+        sizes = np.abs(statistics[: design.outputs])
+        tied = np.abs(sizes - abs(statistic)) <= TIE * abs(statistic)
+        least = max(statistic**2 - 2 * EQUALLY_LIKELY, design.rules.n_sigma**2)
+        rivals = places(tied | ((sizes**2 > least) & ~self._tracker.probes.dropped))
+        excursion.suspects += [design.model.outputs[i] for i in rivals if i != channel]
+        if tied[:channel].any():  # The first of those that tie speaks for them all.
+            excursion.suspects = []
 
     def lasting(self, channel: int) -> bool:
         """Whether the run has just reached the on delay, or a multiple of it."""
@@ -186,7 +207,9 @@ class Excursions:
         for part in places(absurd):
             if [part, tracker.now - 1] not in self.absurd_inputs:
                 name, size = design.model.inputs[part], float(sample[part])
-                self._record(Excursion(tracker.now, tracker.time, [name], size=size), None)
+                self._record(
+                    Excursion(tracker.now, tracker.time, [name], size=size, sigma=None), None
+                )
         self.absurd_inputs = [[part, tracker.now] for part in places(absurd)]
 
     def _record(self, excursion: Excursion, fault: int | None) -> None:
@@ -194,7 +217,7 @@ class Excursions:
         named = [
             episode.suspects[:1] for episode in ledger.active.values() if episode.kind != "no_data"
         ]
-        if not excursion.suspects or excursion.suspects[:1] in named:
+        if not excursion.suspects or any([name] in named for name in excursion.suspects):
             return
         unit = (
             model.units.get(excursion.suspects[0], "")

@@ -73,7 +73,9 @@ class Findings:
         evidence = np.full(self._fit.shape[1:], -np.inf)
         trial, base, inputs = self.trial, self._base, self._design.inputs
         if base is None:
-            evidence[:, inputs:] = noise_evidence(*map(_from_each_on, self._sensor_squares))
+            evidence[:, -self._design.outputs :] = noise_evidence(
+                *map(_from_each_on, self._sensor_squares)
+            )
         else:
             squares = np.maximum(trial.squares - base.squares, 0)
             freedom = 1.0 * (trial.trace.freedom - base.trace.freedom)

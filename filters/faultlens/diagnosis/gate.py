@@ -19,6 +19,7 @@ from faultlens.estimators.algebra import (
 from faultlens.estimators.apply import Work
 from faultlens.estimators.system import Gains
 
+TIE = 1e-9
 BLIND = 1e-6  # the share of a direction's sigma below which what is left of it is rounding
 
 
@@ -45,11 +46,15 @@ def _length(directions: Matrix, row: int, spread: Vector) -> float:
 
 
 @hot_routine
-def worst_output(rules: Rules, watch: Watch, probes: Probes, work: Work, first: bool) -> int:
-    """Tests the outputs that are left. Returns the one to drop next, or −1."""
+def drop_worst(rules: Rules, watch: Watch, probes: Probes, work: Work, first: bool) -> bool:
+    """Tests the outputs that are left, and drops the worst if it is past n·σ.
+
+    Where several tie, nothing says which is wrong, and keeping that one would spoil the state. So
+    they all go.
+    """
     for i in range(len(probes.values)):
         probes.values[i] = row_times(probes.gain, i, work.innovation)
-    worst, largest = -1, rules.n_sigma
+    largest = 0.0
     for i in range(len(work.measured)):
         if not work.measured[i]:
             continue
@@ -58,6 +63,11 @@ def worst_output(rules: Rules, watch: Watch, probes: Probes, work: Work, first: 
         if first or abs(value) > max(rules.n_sigma, abs(channel["statistic"])):
             channel["statistic"], channel["spread"] = probes.residual[i], probes.spread[i]
         # What outlasts on_delay is the plant's doing or has been allowed for, so it is let in.
-        if abs(value) > largest and channel["run"] < rules.on_delay:
-            worst, largest = i, abs(value) * (1 + 1e-9)  # A tie is not left to rounding.
-    return worst
+        if channel["run"] < rules.on_delay:
+            largest = max(largest, abs(value))
+    if not largest > rules.n_sigma:
+        return False
+    for i in range(len(work.measured)):
+        if work.measured[i] and abs(abs(probes.values[i]) - largest) <= TIE * largest:
+            work.measured[i], probes.dropped[i] = False, True
+    return True

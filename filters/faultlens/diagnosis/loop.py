@@ -4,7 +4,7 @@ import numpy as np
 
 from faultlens.arrays import Integers, Matrix, Vector
 from faultlens.compiled import hot_routine, kernel
-from faultlens.diagnosis.gate import aim, worst_output
+from faultlens.diagnosis.gate import aim, drop_worst
 from faultlens.diagnosis.sensors import take_sample
 from faultlens.diagnosis.sequential import follow_faults, follow_outputs
 from faultlens.diagnosis.watch import (
@@ -88,15 +88,14 @@ def filter_samples(
         notable = take_sample(rules, watch, probes, work, values, row)
 
         # Drop the worst output past n·σ, then test the rest again.
-        worst = -1
+        untested = True
         while True:
             if not (gains_hold(gains, work, interval) and innovate(system, belief, gains, work)):
                 interval = replan(system, belief, gains, work, interval)
                 aim(probes, rules.directions, gains)
-            worst = worst_output(rules, watch, probes, work, worst < 0)
-            if worst < 0:
+            if not drop_worst(rules, watch, probes, work, untested):
                 break
-            work.measured[worst], probes.dropped[worst] = False, True
+            untested = False
         correct(system, belief, gains, work)
 
         _remember(history, count % WINDOW, work, watch, probes)

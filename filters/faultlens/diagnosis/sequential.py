@@ -78,13 +78,13 @@ def follow_outputs(rules: Rules, watch: Watch, probes: Probes) -> tuple[bool, fl
     for i in range(outputs):
         channel, sensor = watch.channels[i], watch.sensors[i]
         z = channel["statistic"]
-        if sensor["missing"] == 0:  # A missing value neither adds to a run nor ends it.
-            running |= _count_run(channel, rules.n_sigma)
-        if np.isnan(z):
+        if np.isnan(z):  # A value that is missing or unchecked neither adds to a run nor ends it.
+            running |= sensor["missing"] == 0 and channel["run"] > 0
             continue
+        running |= _count_run(channel, rules.n_sigma)
         largest = max(largest, _sum_large(channel, _clip(z, rules.n_sigma), rules.trigger))
         if not probes.dropped[i] or watch.clock[0]["lenient"]:
-            _sum_health(sensor, _clip(probes.residual[i], 100.0) * sensor["inflation"])
+            _sum_health(sensor, _clip(probes.residual[i] * sensor["inflation"], 10.0))
     for i in range(len(rules.directions)):
         if not np.isnan(probes.spread[outputs + i]):
             z = _clip(probes.values[outputs + i], rules.n_sigma)

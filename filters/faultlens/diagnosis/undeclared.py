@@ -13,7 +13,9 @@ from faultlens.diagnosis.recovery import Recovery
 from faultlens.diagnosis.stuck import stuck_finding, without_sensor
 from faultlens.diagnosis.tracker import Tracker
 from faultlens.diagnosis.trial import Trial
+from faultlens.diagnosis.watch import STRIDE
 from faultlens.diagnosis.window import Window
+from faultlens.estimators.system import ABSURD
 
 _FRESH_BONUS = 4.0  # in cost: an account from more samples replaces an equal older one
 _MOST_NEW_PARTS = 3  # in one window; more, and it is likelier that the model is wrong
@@ -54,12 +56,42 @@ class UndeclaredFaults:
 
     def review(self, episode: Episode) -> None:
         window, allowances = Window(self._tracker), self._tracker.layout.allowances
+        if self._start_over_if_healthy(window, episode):
+            return
         if any(item.episode == episode.number for item in self._revisable(window)):
             again = self._explain_again(window)
             if again and self._prefer(again, Trial(window, allowances)):
                 self._apply(again)
         if episode.number in self._ledger.active:
             self._recovery.tend(episode)
+
+    def _start_over_if_healthy(self, window: Window, reviewed: Episode) -> bool:
+        """Wrong guesses can cancel each other, and would then outlive the trouble for ever.
+
+        So a doubtful account of several faults yields if the whole window fits with none.
+        """
+        tracker, ledger = self._tracker, self._ledger
+        allowances, sensors = tracker.layout.allowances, tracker.watch.sensors
+        if len(window) < STRIDE or sensors["stuck"].any() or sensors["silent"].any():
+            return False
+        episodes = [ledger.active[number] for number in sorted({a.episode for a in allowances})]
+        declared = np.count_nonzero(tracker.watch.declared["active"])
+        faults = len({item.part for item in allowances}) + declared
+        doubtful = faults > 2 or declared or any(len(item.suspects) != 1 for item in episodes)
+        recent = any(item.onset >= window.first for item in allowances)
+        if reviewed is not episodes[0] or faults < 2 or recent or not doubtful:
+            return False
+
+        afresh = [Allowance(WHOLE_PLANT, "jump", window.first, tracker.now, 0.0, ABSURD)]
+        none = tuple(range(len(self._design.model.faults)))
+        if Findings(Trial(window, afresh, none)).evidence > self._design.threshold / 2:
+            return False
+        Trial(window, afresh).adopt(())
+        tracker.restart_window()
+        tracker.clock["lenient"], sensors["inflation"] = False, 1.0
+        for episode in episodes:
+            ledger.close(episode, tracker.time)
+        return True
 
     def _revisable(self, window: Window) -> list[Allowance]:
         """The latest episodes' allowances, as far as their onsets are still in the window."""

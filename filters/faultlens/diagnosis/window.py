@@ -10,6 +10,8 @@ from faultlens.diagnosis.tracker import Tracker
 from faultlens.diagnosis.watch import WINDOW
 from faultlens.estimators.system import ABSURD
 
+_WILD_INPUT = 1e3  # times the third largest
+
 
 class Window:
     """doubted: for each output in a run past n·σ, the sample at which the run began.
@@ -59,5 +61,11 @@ class Window:
         return int(present[:, output].sum() if output >= 0 else present.any(axis=1).sum())
 
     def levels(self) -> Matrix:
-        """Each input as the actuator was told it, with its offset."""
-        return self.inputs + self.design.input_offsets
+        """Each input as the actuator was told it, with its offset.
+
+        Zero for one with a wild value, which alone would decide what its gain seems to be.
+        """
+        levels = self.inputs + self.design.input_offsets
+        sizes = np.sort(np.abs(levels), axis=0)
+        wild = sizes[-1] > _WILD_INPUT * (1 + sizes[max(0, len(sizes) - 3)])
+        return np.where(wild, 0.0, levels)

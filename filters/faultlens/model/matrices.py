@@ -131,4 +131,5 @@ def square_root(covariance: Matrix) -> Matrix:
     spread, directions = np.linalg.eigh(covariance / divisor / divisor[:, None])
     # The root of an eigenvalue that is only rounding error would be 1e-8, and look like noise.
     spread[spread < 1e-15 * len(spread)] = 0
-    return np.ascontiguousarray(sigma[:, None] * directions * np.sqrt(spread))
+    # The symmetric root is unique, so a seed gives the same noise whatever signs LAPACK picks.
+    return np.ascontiguousarray(sigma[:, None] * (directions * np.sqrt(spread)) @ directions.T)

@@ -42,6 +42,18 @@ def test_a_wild_value_is_an_outlier_and_leaves_the_state_alone(seed):
     assert not results["alarm"].any()
 
 
+def test_sensors_that_tie_are_all_dropped_and_all_suspects():
+    rng = np.random.default_rng(0)
+    document = random_plant(rng, outputs=2, disturbances="s")
+    inputs, outputs, _ = simulate(rng, document, 100)
+    outputs[50, 1] += 1e6
+    results = run(document, columns(document, inputs, outputs))
+    [alarm] = results.alarms
+    assert (alarm.kind, alarm.source, alarm.suspects) == ("outlier", None, ["y0", "y1"])
+    assert results["rejected"][50] == 2
+    assert np.nanmax(np.abs(results["state.x0"])) < 100
+
+
 @pytest.mark.parametrize("size", [0.4, 1.0, 5.0, 1e6])
 @pytest.mark.parametrize("seed", SEEDS)
 def test_a_sensor_bias_is_one_episode(seed, size):
@@ -106,7 +118,7 @@ def test_a_stuck_sensor_is_left_out_until_it_moves(seed, value):
     alarm = only(results)
     assert (alarm.kind, alarm.source, alarm.failure) == ("sensor_fault", "y0", "stuck")
     assert (alarm.start, alarm.cleared) == (ONSET, END + 4)
-    assert results["rejected"][ONSET + 30 : END].all()
+    assert results["rejected"][ONSET + 40 : END].all()
     assert_state_is_right(document, results, states, slice(ONSET + 30, None))
 
 

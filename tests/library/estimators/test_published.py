@@ -29,7 +29,9 @@ def test_the_1982_table(examples):
 
 def test_the_flight_variances(flight):
     last = faultlens.Monitor(flight).run(simulate(flight, 100).columns).record(-1)
-    assert sum(last[f"state.{name}.sigma"] ** 2 for name in STATES) == pytest.approx(0.03287, abs=1e-5)
+    assert sum(last[f"state.{name}.sigma"] ** 2 for name in STATES) == pytest.approx(
+        0.03287, abs=1e-5
+    )
     assert last["fault.elevator_bias.sigma"] ** 2 == pytest.approx(0.15912, abs=1e-5)
     assert last["fault.pitch_bias.sigma"] ** 2 == pytest.approx(0.02287, abs=1e-5)
 
@@ -40,7 +42,9 @@ def test_the_flight_errors(flight):
     errors = []
     for seed in range(40):
         gusts = {"aerodynamics": np.random.default_rng(seed).normal(size=100)}
-        run = simulate(flight, 100, faults=faults, disturbances=gusts, inputs={"elevator": 10}, seed=seed)
+        run = simulate(
+            flight, 100, faults=faults, disturbances=gusts, inputs={"elevator": 10}, seed=seed
+        )
         results = faultlens.Monitor(flight).run(run.columns)
         run.truth["fault.elevator_bias"] = np.roll(run.truth["fault.elevator_bias"], 1)  # its lag
         errors.append([np.nanmean((results[f] - run.truth[f]) ** 2) ** 0.5 for f in fields])

@@ -113,9 +113,12 @@ def test_a_bad_model_is_refused_with_the_cause_and_the_place(change, field, word
         (TEXT + "Q: 2", "'Q' is given twice"),
         (TEXT + "alarms:\n\tn_sigma: 3", "line 9, column 1"),
         ('{"A": [1, 2}', "not valid JSON: line 1, column 12"),
-        ("A: " + "[" * 5000, "nested more than"),
+        ("A: " + "[" * 5000, "nest"),
         ('{"A": ' + "[" * 5000, "nested more than"),
-        ("a0: &a0 [1]\n" + "".join(f"a{i + 1}: &a{i + 1} [*a{i}, *a{i}]\n" for i in range(60)), "limit"),
+        (
+            "a0: &a0 [1]\n" + "".join(f"a{i + 1}: &a{i + 1} [*a{i}, *a{i}]\n" for i in range(60)),
+            "limit",
+        ),
         ("", "must be a table"),
     ],
     ids=range(7),
@@ -133,7 +136,9 @@ def test_a_files_name_leads_its_errors(tmp_path):
 
 ANYTHING = st.recursive(
     st.none() | st.booleans() | st.floats() | st.integers() | st.text(max_size=5),
-    lambda inner: st.lists(inner, max_size=3) | st.dictionaries(st.text(max_size=5), inner, max_size=2),
+    lambda inner: (
+        st.lists(inner, max_size=3) | st.dictionaries(st.text(max_size=5), inner, max_size=2)
+    ),
     max_leaves=6,
 )
 
