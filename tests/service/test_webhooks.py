@@ -114,6 +114,25 @@ def test_a_receiver_that_hangs_delays_no_other(server, cleanup):
     assert [delivery["attempts"] for delivery in hung.deliveries()] == [0, 0]
 
 
+def test_a_slow_attempt_keeps_its_lease_so_no_other_worker_sends_meanwhile(server, cleanup):
+    plant, release = server.plant(PATIENT_TANK), threading.Event()
+    slow = Hook(plant, cleanup, lambda post: release.wait(PATIENCE) and 200)
+    cleanup.callback(release.set)
+    alarm = publish(plant)
+    eventually(lambda: slow.receiver.attempts)
+
+    def lease_end():
+        return sql(server.database, "SELECT leased_until FROM webhooks WHERE id = :id", id=slow.id)
+
+    first = lease_end()
+    eventually(lambda: lease_end() > first)
+    with transaction(server) as connection:
+        assert slow.id not in webhooks.with_work(connection, clock.now())
+        assert not webhooks.lease(connection, slow.id, "another", clock.now(), clock.after(5))
+    release.set()
+    assert slow.settled().events() == [("raised", alarm)]
+
+
 def test_retry_after_holds_back_all_of_a_receivers_messages_until_an_admin_retries(server, cleanup):
     plant = server.plant(PATIENT_TANK)
     busy, witness = (
@@ -222,7 +241,8 @@ def test_a_deleted_webhook_is_gone_and_is_sent_nothing_more(server, cleanup):
     publish(plant, cleared=5.0)
     kept.settled()
     assert gone.receiver.events() == [("raised", alarm)]
-    assert server.pages("/v1/webhooks", limit=1) == [kept.shown]
+    listed = server.pages("/v1/webhooks", limit=1)
+    assert [shown for shown in listed if shown["plants"] == [plant.id]] == [kept.shown]
     problem(server.http.post(f"{gone.path}/test"), 404)
 
 
