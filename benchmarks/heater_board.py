@@ -1,6 +1,6 @@
 """Real data: the TCLab runs as recorded, and with a fault added to the record.
 
-The argument is the folder that holds the runs (see docs/testing.md).
+The argument is the folder that holds the runs (see docs/development.md).
 """
 
 import sys

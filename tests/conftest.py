@@ -29,5 +29,5 @@ def examples():
 def public_data():
     folder = Path(os.environ.get("FAULTLENS_TEST_DATA", ROOT.parent / "shared" / "data"))
     if not folder.is_dir():
-        pytest.skip("no public data: set FAULTLENS_TEST_DATA (see docs/testing.md)")
+        pytest.skip("no public data: set FAULTLENS_TEST_DATA (see docs/development.md)")
     return folder
