@@ -21,6 +21,10 @@ lint: .venv/installed-dev
 bench: .venv/installed-dev
 	$(BIN)/python -m benchmarks.monitor_speed
 	$(BIN)/python -m benchmarks.replay_scaling
+	$(BIN)/python -m benchmarks.service_scaling
+	$(BIN)/python -m benchmarks.false_alarms
+	$(BIN)/python -m benchmarks.isolation
+	$(BIN)/python -m benchmarks.detection_delay
 
 # Moves every pin to the newest release that pyproject.toml allows.
 pins:

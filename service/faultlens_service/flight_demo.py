@@ -21,7 +21,7 @@ SLACK = 3  # samples by which an alarm's estimated onset may miss the true one
 
 # What happens in each flight, and the kind of alarm that it should raise.
 SCRIPT = (
-    (Injection("pitch_angle", 4.0, 60, 61), "outlier"),
+    (Injection("normal_velocity", 4.0, 60, 61), "outlier"),
     (Injection("elevator_bias", 5.0, 150, 250), "actuator_fault"),
     (Injection("pitch_bias", 3.0, 380, 480), "sensor_fault"),
 )

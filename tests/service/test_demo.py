@@ -24,7 +24,7 @@ def test_demo_finds_each_fault_though_its_port_is_busy_and_leaves_no_file(tmp_pa
     assert (outcome.returncode, outcome.stderr) == (0, "")
     assert re.search(r"http://127\.0\.0\.1:(\d+)", outcome.stdout)[1] != "8000"
     assert re.findall(r"(raised|cleared) +(\w+) (\w+).*truth: .* in (\w+)", outcome.stdout) == [
-        ("raised", "outlier", "pitch_bias", "pitch_angle"),
+        ("raised", "outlier", "normal_velocity", "normal_velocity"),
         ("raised", "actuator_fault", "elevator_bias", "elevator_bias"),
         ("cleared", "actuator_fault", "elevator_bias", "elevator_bias"),
         ("raised", "sensor_fault", "pitch_bias", "pitch_bias"),

@@ -18,6 +18,7 @@ MAX_VALUES = 500_000  # aliases expanded
 MAX_DEPTH = 12
 
 _NULLS = ("", "~", "null", "Null", "NULL")
+_HINTS = {"\t": ". Indent with spaces, not tabs", "`": ". Remove the Markdown fence"}
 _LOADER = getattr(yaml, "CBaseLoader", yaml.BaseLoader)
 
 
@@ -33,6 +34,7 @@ def parse_document(data: bytes) -> Any:
             raise _too_deep() from None
         except json.JSONDecodeError as error:
             json_error = error  # It may still be YAML in flow style.
+    text = text.replace("\N{NO-BREAK SPACE}", " ")  # as pasted from a web page
     try:
         return _TreeBuilder(yaml.parse(text, Loader=_LOADER)).document()
     except yaml.YAMLError as error:
@@ -47,7 +49,7 @@ def _describe(error: yaml.YAMLError, text: str) -> str:
         return str(error).splitlines()[0]
     mark = error.problem_mark
     line = "".join(text.splitlines()[mark.line : mark.line + 1])
-    hint = ". Indent with spaces, not tabs" if line.lstrip(" ").startswith("\t") else ""
+    hint = _HINTS.get(line.lstrip(" ")[:1], "")
     return f"line {mark.line + 1}, column {mark.column + 1}: {error.problem}{hint}"
 
 

@@ -86,10 +86,19 @@ class Health(BaseModel):
     advice: list[str]
 
 
+_SEEN_WITHIN = "The smallest step that is seen within 1, 10 and 100 samples."
+
+
 class FaultReport(BaseModel):
     lag: int | None
     sigma: float | None
     detectable_size: float | None
+    seen_within: dict[str, float | None] = Field(description=_SEEN_WITHIN)
+
+
+class PartReport(BaseModel):
+    seen_within: dict[str, float | None] = Field(description=_SEEN_WITHIN)
+    looks_like: list[str]
 
 
 class CheckReport(BaseModel):
@@ -99,6 +108,7 @@ class CheckReport(BaseModel):
     warnings: list[str]
     faults: dict[str, FaultReport]
     unchecked_sensors: list[str]
+    parts: dict[str, PartReport]
 
 
 class Registration(BaseModel):

@@ -6,8 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from faultlens.arrays import Integers, Matrix
-from faultlens.results import COUNT_FIELDS, Record
+from faultlens.results import Record
 from faultlens.telemetry.batch import MICROSECONDS
+from faultlens.telemetry.export import COUNT_FIELDS
 
 
 @dataclass(frozen=True, slots=True, eq=False)

@@ -63,7 +63,7 @@ def test_yaml_scalars_mean_what_was_typed():
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
 def test_a_file_saved_on_windows_reads_the_same(encoding):
     text = TEXT + "units: {y: °C}\n"
-    saved = parse_model(text.replace("\n", "\r\n").encode(encoding))
+    saved = parse_model(text.replace("\n", "\r\n").replace("A: ", "A:\xa0").encode(encoding))
     assert saved.fingerprint == parse_model(text.encode()).fingerprint
 
 
@@ -120,8 +120,9 @@ def test_a_bad_model_is_refused_with_the_cause_and_the_place(change, field, word
             "limit",
         ),
         ("", "must be a table"),
+        (f"```yaml\n{TEXT}```", "Markdown fence"),
     ],
-    ids=range(7),
+    ids=range(8),
 )
 def test_bad_text_is_refused(text, words):
     with pytest.raises(ModelError, match=words):
