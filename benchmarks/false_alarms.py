@@ -12,7 +12,7 @@ from scipy.stats import norm
 
 import faultlens
 from benchmarks.plants import random_plant
-from faultlens.simulation import simulate_blocks
+from faultlens.simulation import simulate, simulate_blocks
 
 PLANTS = 10
 DECLARED = [{"name": "actuator", "actuator": "u0"}, {"name": "sensor", "sensor": "y0"}]
@@ -32,7 +32,7 @@ def healthy_plant(number: int, rng: np.random.Generator) -> faultlens.Model:
             return model
 
 
-def main(samples: int = 10_000_000) -> None:
+def default_table(samples: int) -> None:
     each, totals = samples // PLANTS, np.zeros(3)
     print("| plant | outputs | declared | missing | alarms | outliers | n·σ predicts |")
     print("| --- " * 7 + "|")
@@ -57,6 +57,26 @@ def main(samples: int = 10_000_000) -> None:
         )
         print(f"| {about} | {' | '.join(f'{count:.0f}' for count in counts)} |", flush=True)
     print(f"| all | | | | {' | '.join(f'{total:.0f}' for total in totals)} |")
+
+
+def interval_table(samples: int) -> None:
+    print("\n| false_alarm_interval, in samples | samples | alarms | wanted at most |")
+    print("| --- " * 4 + "|")
+    for interval in (10_000, 100_000):
+        alarms = 0
+        for seed in range(PLANTS):
+            settings = {"false_alarm_interval": interval}
+            model = random_plant(np.random.default_rng(seed), 4, 3, alarms=settings)
+            run = faultlens.Monitor(model).run(
+                simulate(model, samples // PLANTS, seed=seed).columns
+            )
+            alarms += sum(alarm.kind != "outlier" for alarm in run.alarms)
+        print(f"| {interval:,} | {samples:,} | {alarms} | {samples // interval} |")
+
+
+def main(samples: int = 10_000_000) -> None:
+    default_table(samples)
+    interval_table(samples // 5)
 
 
 if __name__ == "__main__":

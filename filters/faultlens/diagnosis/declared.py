@@ -15,6 +15,9 @@ from faultlens.diagnosis.trial import Trial
 from faultlens.diagnosis.watch import WINDOW
 from faultlens.diagnosis.window import Window
 
+_WAVERING = ("noise", "gain")  # their mean says little
+_FAINT = 0.5  # sigmas of one estimate
+_FAINT_REVIEW = 16  # samples
 _PATIENCE = 48  # samples
 _CLEAR_SIGMAS = 4.0  # however large a fault was, it is over once its estimate is under half this
 
@@ -46,7 +49,6 @@ class DeclaredFaults:
             fault=fault,
             onset=tracker.now if run is None else run.start - self._lag(fault),
         )
-        self._expect_quiet(fault, _CLEAR_SIGMAS**2)  # until there are estimates to go by
         self._diagnose(self._ledger.open(episode), base, findings, stuck or run is None)
         record = tracker.watch.declared[fault]
         record["active"], record["recovery"], record["quiet"] = True, 0.0, 0
@@ -80,46 +82,76 @@ class DeclaredFaults:
         episode.onset = max(
             finding.onset if free else min(finding.onset, episode.onset), window.first
         )
-        episode.failure, episode.start = finding.failure, tracker.time_of(episode.onset)
+        episode.failure = finding.failure
+        episode.start = min(tracker.time_of(episode.onset), episode.raised)
         episode.ratio = finding.size if finding.failure == "gain" else None
 
         since = slice(window.row(episode.onset + self._lag(fault)), None)
         place = tracker.report.faults[fault]
         estimates, sigmas = base.trace.estimates[since, place], base.trace.sigmas[since, place]
         estimates, sigmas = estimates[sigmas > 0], sigmas[sigmas > 0]
-        if len(sigmas) == 0:
-            return
         record = tracker.watch.declared[fault]
         record["total"], record["weight"] = np.sum(estimates / sigmas**2), np.sum(1 / sigmas**2)
         record["samples"] = len(sigmas)
         record["held_total"] = record["held_weight"] = record["held_samples"] = 0
         scale = float(design.scales.unknown[fault])
-        if finding.failure == "noise":
+        if finding.failure in _WAVERING:
             size, sigma = typical_size(estimates)
+            size *= -1 if finding.failure == "gain" and record["total"] < 0 else 1
             episode.size, episode.sigma = size * scale, sigma * scale
-            self._expect_quiet(fault, float(np.mean((estimates / sigmas) ** 2)))
+            self._expect_quiet(
+                fault, float(np.sum((estimates / sigmas) ** 2)) / max(len(sigmas), 1)
+            )
             return
-        self._measure(episode)
-        if finding.failure == "drift":
-            episode.size, episode.sigma = finding.size * scale, finding.sigma * scale
+        shift = findings.of_part(design.inputs, shapes=2 if finding.failure == "drift" else 1)
+        episode.size, episode.sigma = shift.size * scale, shift.sigma * scale
+        self._measure(episode, resize=finding.failure != "drift")
 
-    def _measure(self, episode: Episode) -> None:
-        """The size is the mean estimate, and the end will be judged against it."""
+    def _measure(self, episode: Episode, *, resize: bool = True) -> None:
+        """The size is the mean estimate, and the end will be judged against it.
+
+        A fault that is too faint in its estimates is left to `_has_faded`.
+        """
         fault = episode.fault
         assert fault is not None
         record = self._tracker.watch.declared[fault]
-        if record["samples"] == 0 or episode.failure == "noise":
+        if episode.failure in _WAVERING:
             return
-        correlation = self._design.sum_variance[min(record["samples"], WINDOW) - 1, fault]
-        size, sigma = record["total"] / record["weight"], np.sqrt(correlation / record["weight"])
-        scale = self._design.scales.unknown[fault]
-        episode.size, episode.sigma = float(size * scale), float(sigma * scale)
-
-        # Page's test for "none" against a size that the fault surely has, in sigmas.
-        long_run = self._design.rules.long_run[fault]
-        sure = (abs(size) - 2 * sigma) * np.sqrt(record["weight"] / record["samples"]) / long_run
-        shift = np.copysign(np.clip(sure, 0.4, _CLEAR_SIGMAS), size)
+        shift, long_run = 0.0, self._design.rules.long_run[fault]
+        if record["samples"]:
+            correlation = self._design.sum_variance[min(record["samples"], WINDOW) - 1, fault]
+            size, sigma = (
+                record["total"] / record["weight"],
+                np.sqrt(correlation / record["weight"]),
+            )
+            # Page's test for "none" against a size that the fault surely has, in sigmas.
+            sure = (
+                (abs(size) - 2 * sigma) * np.sqrt(record["weight"] / record["samples"]) / long_run
+            )
+            if sure > _FAINT:
+                shift = np.copysign(min(sure, _CLEAR_SIGMAS), size)
+            if shift and resize:
+                scale = self._design.scales.unknown[fault]
+                episode.size, episode.sigma = float(size * scale), float(sigma * scale)
         record["offset"], record["slope"], record["curve"] = shift**2 / 2, shift / long_run, 0.0
+
+    def _has_faded(self, episode: Episode) -> bool:
+        """Whether a step back to zero explains the samples far better than the fault going on."""
+        tracker, fault = self._tracker, episode.fault
+        assert fault is not None
+        window, size = Window(tracker), episode.size or 0.0
+        # Against a size that it surely has: an overestimate would make it seem to have ended.
+        surely = max(abs(size) - 2 * (episode.sigma or 0.0), abs(size) / 2)
+        size = np.copysign(surely, size) / self._design.scales.unknown[fault]
+        levels = size * (np.arange(len(window)) >= window.row(episode.onset))
+        trial = Trial(window, tracker.layout.allowances, (fault,), released_at=levels)
+        ends = slice(
+            window.row(episode.onset), max(0, len(window) + 1 - self._design.rules.off_delay)
+        )
+        fit, energy = (part[0, ends, self._design.inputs] for part in trial.signatures()[:2])
+        seen = np.isfinite(energy)
+        evidence = -size * fit[seen] - 0.5 * size**2 * energy[seen]
+        return bool(evidence.max(initial=0.0) > self._design.rules.recovered)
 
     def _expect_quiet(self, fault: int, variance: float) -> None:
         variance = float(np.clip(variance, 3.0, _CLEAR_SIGMAS**2))
@@ -131,8 +163,14 @@ class DeclaredFaults:
         tracker, fault = self._tracker, episode.fault
         assert fault is not None
         record = tracker.watch.declared[fault]
+        faint = record["offset"] == 0
+        if faint and self._has_faded(episode):
+            self._clear(episode)
+            return
         # Once it may have ended, the samples no longer have the shape of one fault.
-        if episode.onset > tracker.history.older.before[0] and record["recovery"] < 2.0:
+        young = episode.onset > tracker.history.older.before[0]
+        settled = faint and abs(episode.size or 0.0) > 10 * (episode.sigma or 0.0)
+        if young and record["recovery"] < 2.0 and not settled:
             self._diagnose(episode, *self._test(fault), free=True)
         else:
             self._measure(episode)
@@ -141,8 +179,14 @@ class DeclaredFaults:
         self._schedule(episode)
 
     def _schedule(self, episode: Episode) -> None:
-        now = self._tracker.now
-        episode.review_at = now + int(np.clip((now - episode.onset) // 2, 2, WINDOW))
+        now, faint = self._tracker.now, self._tracker.watch.declared["offset"][episode.fault] == 0
+        longest = _FAINT_REVIEW if faint else WINDOW
+        episode.review_at = now + int(np.clip((now - episode.onset) // 2, 2, longest))
+
+    def _clear(self, episode: Episode) -> None:
+        self._tracker.watch.declared["active"][episode.fault] = False
+        self._ledger.close(episode, self._tracker.time)
+        self._tracker.restart_window()
 
     def clear_ended(self) -> None:
         rules, tracker = self._design.rules, self._tracker
@@ -153,6 +197,4 @@ class DeclaredFaults:
             if record["recovery"] > rules.recovered and record["quiet"] >= rules.off_delay:
                 if episode.failure != "drift":
                     self._measure(episode)
-                record["active"] = False
-                self._ledger.close(episode, tracker.time)
-                tracker.restart_window()
+                self._clear(episode)

@@ -47,7 +47,7 @@ class Design:
         self.rules = Rules(
             offsets=model.offsets,
             per_unit=1 / self.signal_scale,
-            directions=self._directions(),
+            directions=self.directions(*signal_columns(self.steady.plant)),
             # Where successive errors cancel, one sample's noise would swamp a smaller figure.
             long_run=np.maximum(np.sqrt(self.sum_variance[_DIRECTION_SAMPLES]), 0.7),
             sensor_noise=np.sqrt(np.diag(self.plant.R)),
@@ -62,9 +62,10 @@ class Design:
             learns_gaps=silence is None,
         )
 
-    def _directions(self) -> Matrix:
-        columns = signal_columns(self.steady.plant)
-        return np.ascontiguousarray(self.steady.signatures(*columns, _DIRECTION_SAMPLES).mean(0).T)
+    def directions(self, state: Matrix, output: Matrix) -> Matrix:
+        """(columns, outputs): the mean innovation after a step in each column."""
+        signatures = self.steady.signatures(state, output, _DIRECTION_SAMPLES)
+        return np.ascontiguousarray(signatures.mean(axis=0).T)
 
     @cached_property
     def checked(self) -> Mask:

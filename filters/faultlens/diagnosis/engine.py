@@ -44,10 +44,11 @@ class Engine:
             "watch": tracker.watch,
             "history": tracker.history,
         }
-        if self._ungated is not None:
-            parts["ungated.belief"] = self._ungated.belief
-            parts["ungated.held"] = self._ungated.work.held
-            parts["ungated.clock"] = self._ungated.watch.clock
+        lookout = self.supervisor.lookout
+        for name, other in (("ungated", self._ungated), ("lookout", lookout and lookout.tracker)):
+            if other is not None:
+                parts |= {f"{name}.belief": other.belief, f"{name}.held": other.work.held}
+                parts[f"{name}.watch"] = other.watch
         return dict(pair for name, part in parts.items() for pair in named_arrays(name, part))
 
     def header(self) -> dict[str, Any]:
@@ -60,7 +61,6 @@ class Engine:
             "allowances": supervisor.tracker.layout.allowances,
             "excursions": list(supervisor.excursions.open.items()),
             "absurd_inputs": supervisor.excursions.absurd_inputs,
-            "hush": supervisor.hush,
         }
 
     def restore(self, header: dict[str, Any], arrays: Arrays) -> None:
@@ -71,6 +71,5 @@ class Engine:
         supervisor.tracker.allow(Allowance(**item) for item in header["allowances"])
         supervisor.excursions.open = {key: Excursion(**item) for key, item in header["excursions"]}
         supervisor.excursions.absurd_inputs = header["absurd_inputs"]
-        supervisor.hush = header["hush"]
         for name, view in self.arrays().items():
             view[...] = arrays[name]

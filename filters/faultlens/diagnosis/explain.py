@@ -78,7 +78,9 @@ def explain(left: Findings, run_start: int | None) -> Explanation:
     trial, design = left.trial, left.trial.design
     first, after = _best_step(left)
     one = Explanation((first,), after.trial, not after.exceed(design.threshold))
-    if one.fits and first.failure == "stuck":
+    # A change in a fault that is there, such as its end, is likelier than anything new.
+    known = any(item.part == first.part for item in trial.allowances)
+    if one.fits and (known or first.failure == "stuck"):
         return one
 
     whole = left.of_whole_plant()

@@ -24,7 +24,9 @@ def describe(episode: "Episode", cleared: int | None) -> str:
     if episode.kind == "outlier":
         sentence = _outlier(episode, start)
     else:
-        span = f"since {start}" if cleared is None else f"from {start} to {moment(cleared)}"
+        span = (
+            f"since {start}" if cleared is None else f"from {start} (cleared at {moment(cleared)})"
+        )
         sentence = f"{_lasting(episode, cleared is None)} {span}"
     if len(episode.suspects) > 1:
         others = episode.suspects[1:]

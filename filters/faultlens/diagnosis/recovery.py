@@ -79,7 +79,9 @@ class Recovery:
         """The longer the trouble has lasted, the longer the calm must."""
         clock = self._tracker.clock
         troubled = int(clock["troubled_at"])
-        needed = max(_CALM, self._design.rules.off_delay, troubled - episode.onset)
+        # A drift that was taken for a jump needs time to show again.
+        least = _CALM if episode.kind == "model_mismatch" else 3 * _CALM
+        needed = max(least, self._design.rules.off_delay, troubled - episode.onset)
         if window.measured_since(troubled + 1, WHOLE_PLANT) < min(needed, STRIDE):
             return False
         if clock["lenient"]:
@@ -201,7 +203,11 @@ class Recovery:
 
     def _schedule(self, episode: Episode) -> None:
         now, off_delay = self._tracker.now, self._design.rules.off_delay
-        age = now + 1 - max(item.onset for item in self._own(episode))
+        own = self._own(episode)
+        age = now + 1 - max(item.onset for item in own)
+        # The end of an old bias or a stuck value stops the loop by itself.
+        steady = age > STRIDE and all(item.failure in ("bias", "stuck") for item in own)
         # While it may be one of several, each few samples can settle which.
-        wait = int(np.clip(age // 6 if len(episode.suspects) > 1 else age, 1, _REVIEW_EVERY))
+        wait = age // 6 if len(episode.suspects) > 1 else age
+        wait = int(np.clip(wait, 1, STRIDE if steady else _REVIEW_EVERY))
         episode.review_at = now + (min(wait, off_delay - age) if age < off_delay else wait)

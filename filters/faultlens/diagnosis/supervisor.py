@@ -1,20 +1,18 @@
 """Decides what to do each time that the compiled loop stops."""
 
-import numpy as np
 
 from faultlens.arrays import Integers, Matrix, Vector, places
 from faultlens.diagnosis.declared import DeclaredFaults
 from faultlens.diagnosis.design import Design
 from faultlens.diagnosis.episodes import Episode, Ledger
 from faultlens.diagnosis.excursions import Excursions
+from faultlens.diagnosis.lookout import Lookout
 from faultlens.diagnosis.sensors import due_for_a_look
 from faultlens.diagnosis.stuck import flat, left_behind
 from faultlens.diagnosis.tracker import Tracker
 from faultlens.diagnosis.undeclared import UndeclaredFaults
 from faultlens.diagnosis.watch import NEVER
 from faultlens.estimators.system import ABSURD
-
-_LONGEST_HUSH = 32  # samples
 
 
 class Supervisor:
@@ -24,24 +22,29 @@ class Supervisor:
         self.design, self.ledger = design, ledger
         self.tracker = Tracker(design, design.rules)
         self.excursions = Excursions(self.tracker, ledger)
-        self.hush = 0  # samples between examinations, while they find nothing
+        self.lookout = Lookout(design) if design.model.faults else None
         self._declared = DeclaredFaults(self.tracker, ledger)
         self._undeclared = UndeclaredFaults(self.tracker, ledger)
 
     def run(self, times: Integers, values: Matrix, table: Matrix) -> None:
+        prompts = self.lookout.rows_to_examine(times, values) if self.lookout else []
         row = -1
-        while (row := self.tracker.filter(times, values, table, row + 1)) >= 0:
-            self._attend(values[row])
-            table[row, -1] = len(self.ledger.active)
+        for prompt in [*prompts, len(times)]:
+            while row < prompt:
+                stop = self.tracker.filter(times[: prompt + 1], values, table, row + 1)
+                row = prompt if stop < 0 else stop
+                if row < len(times):
+                    self._attend(values[row], prompted=row == prompt)
+                    table[row, -1] = len(self.ledger.active)
 
-    def _attend(self, sample: Vector) -> None:
+    def _attend(self, sample: Vector, *, prompted: bool) -> None:
         tracker, ledger = self.tracker, self.ledger
         if not tracker.clock["lenient"]:
             self.excursions.follow(sample)
         self._follow_silence()
         self._follow_stuck()
         if not tracker.clock["lenient"]:
-            self._follow_evidence()
+            self._follow_evidence(prompted)
         if ledger.active:
             self._review()
             ledger.publish()
@@ -63,13 +66,16 @@ class Supervisor:
             else:
                 self._declared.review(episode)
 
-    def _follow_evidence(self) -> None:
+    def _follow_evidence(self, prompted: bool) -> None:
         tracker, excursions, outputs = self.tracker, self.excursions, self.design.outputs
         doubted = excursions.doubted()
         lasting = [c for c in excursions.open if c >= outputs and excursions.lasting(c)]
         if lasting and not doubted and excursions.end_if_ringing(lasting):
             return
-        on_outputs, on_faults = self._triggered()
+        triggered = tracker.triggered()
+        triggered[1:] = (triggered[1:] | prompted) & ~tracker.watch.declared["active"]
+        triggered &= not excursions.undecided()
+        on_outputs, on_faults = triggered[0], [outputs + j for j in places(triggered[1:])]
         if not (doubted or lasting or on_outputs or on_faults):
             return
 
@@ -87,27 +93,7 @@ class Supervisor:
                 if self._declared.examine(channel - outputs, run):
                     excursions.drop(channel)
                     found = True
-            tracker.lower_sums(self.design.rules.trigger - 0.5)
-
-        # Data that keep triggering in vain must not be examined at every sample.
-        recently = tracker.now <= tracker.clock["hushed_until"] + _LONGEST_HUSH
-        self.hush = (
-            min(self.hush + 1 + self.hush // 4, _LONGEST_HUSH) if recently and not found else 0
-        )
-        tracker.clock["hushed_until"] = tracker.now + self.hush
-
-    def _triggered(self) -> tuple[bool, list[int]]:
-        """Whether the outputs' cumulative sums call for a look, and which faults' channels do."""
-        watch, design = self.tracker.watch, self.design
-        if self.tracker.now < self.tracker.clock["hushed_until"] or self.excursions.undecided():
-            return False, []
-        channels, signals = watch.channels, design.inputs + design.outputs
-        large = np.maximum(np.maximum(channels["rise"], channels["fall"]), channels["noise"])
-        large = large > design.rules.trigger
-        small = np.maximum(watch.small_rise, watch.small_fall) > design.rules.trigger
-        faults = (large[design.outputs :] | small[signals:]) & ~watch.declared["active"]
-        on_outputs = large[: design.outputs].any() or small[:signals].any()
-        return bool(on_outputs), [design.outputs + fault for fault in places(faults)]
+        tracker.hush(in_vain=not found)
 
     def _follow_stuck(self) -> None:
         tracker, design = self.tracker, self.design

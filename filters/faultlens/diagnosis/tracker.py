@@ -4,7 +4,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from faultlens.arrays import Integers, Matrix
+from faultlens.arrays import Integers, Mask, Matrix
 from faultlens.diagnosis.allowances import Allowance, Layout
 from faultlens.diagnosis.design import Design
 from faultlens.diagnosis.loop import filter_samples
@@ -19,6 +19,8 @@ from faultlens.diagnosis.watch import (
 )
 from faultlens.estimators.apply import empty_work
 from faultlens.estimators.system import Belief, empty_gains, first_belief
+
+_LONGEST_HUSH = 32  # samples
 
 
 class Tracker:
@@ -88,6 +90,24 @@ class Tracker:
         older, newer = (snapshot(self.now + 1, self.work.held, self.belief) for _ in range(2))
         self.history = self.history._replace(older=older, newer=newer)
         self.lower_sums(0.0)
+
+    def triggered(self) -> Mask:
+        """Whether the cumulative sums call for a look: at the outputs, then at each fault."""
+        channels, watch, outputs = self.watch.channels, self.watch, self.design.outputs
+        large = np.maximum(np.maximum(channels["rise"], channels["fall"]), channels["noise"])
+        small = np.maximum(watch.small_rise, watch.small_fall)
+        signals = self.design.inputs + outputs
+        on_outputs = max(large[:outputs].max(), small[:signals].max())
+        sums = np.append(on_outputs, np.maximum(large[outputs:], small[signals:]))
+        return (sums > self.rules.trigger) & (self.now >= self.clock["hushed_until"])
+
+    def hush(self, *, in_vain: bool) -> None:
+        """After a look. Data that keep triggering in vain must not be examined at every sample."""
+        clock = self.clock
+        again = in_vain and self.now <= clock["hushed_until"] + _LONGEST_HUSH
+        clock["hush"] = min(clock["hush"] + 1 + clock["hush"] // 4, _LONGEST_HUSH) if again else 0
+        clock["hushed_until"] = self.now + clock["hush"]
+        self.lower_sums(self.rules.trigger - 0.5)
 
     def lower_sums(self, ceiling: float) -> None:
         channels = self.watch.channels

@@ -18,7 +18,10 @@ _ONSET_COST = 8.0  # −2 ln of the chance of a given part and onset, beside its
 
 
 class Trial:
-    """The window filtered again with some allowances. See `Layout` for `released`."""
+    """The window filtered again with some allowances.
+
+    released: see `Layout`. released_at: the size that those faults are taken to have, by sample.
+    """
 
     def __init__(
         self,
@@ -27,6 +30,7 @@ class Trial:
         released: tuple[int, ...] = (),
         also_left_out: Mask | None = None,
         more_noise: Vector | None = None,
+        released_at: Vector | float = 0.0,
     ) -> None:
         self.window, self.design = window, window.design
         tracker, samples = window.tracker, len(window)
@@ -37,12 +41,14 @@ class Trial:
         self.allowances = layout.allowances
         self.left_out = window.left_out(self.allowances)
         unused = self.left_out if also_left_out is None else self.left_out | also_left_out
-        self.inputs = np.hstack([window.inputs, np.zeros((samples, len(released)))])
+        self.inputs = np.hstack(
+            [window.inputs, np.outer(np.ones(samples) * released_at, np.ones(len(released)))]
+        )
 
         older, newer = tracker.history.older, tracker.history.newer
         self.belief = layout.carry(older.belief, tracker.layout)
         gains, work = empty_gains(layout.system), empty_work(layout.system)
-        work.held[: self.design.inputs] = older.held
+        work.held[:] = np.append(older.held, self.inputs[0, self.design.inputs :])
         self.midway = snapshot(int(newer.before[0]), work.held, self.belief)
         self.trace = empty_trace(gains, samples)
         rerun(

@@ -1,6 +1,6 @@
 """Episodes of the faults that the model does not declare: naming them, and revising that."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -39,7 +39,8 @@ class UndeclaredFaults:
 
         run_start = min(doubted.values(), default=None)
         added = explain(left, run_start)
-        again = self._explain_again(window)
+        ending = added.fits and _undone(added.trial.allowances)
+        again = None if ending else self._explain_again(window)
         # A first guess that has failed is not patched with more faults, if another account fits.
         if again and (not added.fits or self._prefer(again, added.trial)):
             added = again
@@ -77,9 +78,12 @@ class UndeclaredFaults:
         episodes = [ledger.active[number] for number in sorted({a.episode for a in allowances})]
         declared = np.count_nonzero(tracker.watch.declared["active"])
         faults = len({item.part for item in allowances}) + declared
-        doubtful = faults > 2 or declared or any(len(item.suspects) != 1 for item in episodes)
-        recent = any(item.onset >= window.first for item in allowances)
-        if reviewed is not episodes[0] or faults < 2 or recent or not doubtful:
+        # A plain offset on a sensor was seen as it came, even if it hardly shows any more.
+        plain = all(a.failure == "bias" and a.part >= self._design.inputs for a in allowances)
+        sure = (
+            plain and faults == len(allowances) == 2 and all(len(e.suspects) == 1 for e in episodes)
+        )
+        if reviewed is not episodes[0] or faults < 2 or sure:
             return False
 
         afresh = [Allowance(WHOLE_PLANT, "jump", window.first, tracker.now, 0.0, ABSURD)]
@@ -96,6 +100,8 @@ class UndeclaredFaults:
     def _revisable(self, window: Window) -> list[Allowance]:
         """The latest episodes' allowances, as far as their onsets are still in the window."""
         allowances, sensors = self._tracker.layout.allowances, self._tracker.watch.sensors
+        if _undone(allowances):
+            return []
         found = max((item.found for item in allowances), default=None)
         latest = {item.episode for item in allowances if item.found == found}
         return [
@@ -166,7 +172,8 @@ class UndeclaredFaults:
             episode = self._continued(finding, allowance, allowances)
             if episode is None:
                 if orphans:
-                    episode = ledger.active[orphans.pop(0)]
+                    episode = self._nearest(finding, orphans)
+                    orphans.remove(episode.number)
                 else:
                     episode = ledger.open(Episode("model_mismatch", [], 0, raised=tracker.time))
                 self._describe(episode, finding, allowance, trial.window)
@@ -183,6 +190,12 @@ class UndeclaredFaults:
         for episode in touched:
             self._recovery.begin(episode, trial)
 
+    def _nearest(self, finding: Finding, numbers: list[int]) -> Episode:
+        """Of the episodes being explained anew, the one that this finding was."""
+        name = self._design.model.signals[finding.part] if finding.part != WHOLE_PLANT else None
+        episodes = (self._ledger.active[number] for number in numbers)
+        return min(episodes, key=lambda e: (e.suspects[:1] != [name], abs(e.onset - finding.onset)))
+
     def _continued(
         self, finding: Finding, allowance: Allowance, allowances: list[Allowance]
     ) -> Episode | None:
@@ -198,7 +211,8 @@ class UndeclaredFaults:
         self, episode: Episode, finding: Finding, allowance: Allowance, window: Window
     ) -> None:
         design, part = self._design, finding.part
-        episode.onset, episode.start = finding.onset, self._tracker.time_of(finding.onset)
+        episode.onset = finding.onset
+        episode.start = min(self._tracker.time_of(finding.onset), episode.raised)
         episode.size = episode.sigma = episode.ratio = episode.failure = None
         episode.remark = ""
         if part == WHOLE_PLANT:
@@ -211,6 +225,14 @@ class UndeclaredFaults:
             self._recovery.set_size(episode, part, finding.size, finding.sigma, window)
         if allowance.failure == "jump":
             episode.remark = _JUMP_REMARK
+
+
+def _undone(allowances: Sequence[Allowance]) -> bool:
+    """Whether the latest only takes back a bias. A short fault is then not retold as noise."""
+    own = [item for item in allowances if item.part == allowances[-1].part]
+    if len(own) != 2 or any(item.failure != "bias" for item in own):
+        return False
+    return abs(own[0].size + own[1].size) < 0.35 * abs(own[0].size)
 
 
 def _without_outdated(allowances: Iterable[Allowance], first: int) -> list[Allowance]:

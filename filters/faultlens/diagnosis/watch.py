@@ -27,6 +27,7 @@ CLOCK = _record(
     count=np.int64,  # samples since the filter started
     review_at=np.int64,  # the count at which to stop for a review
     hushed_until=np.int64,  # the count before which the cumulative sums stop nothing
+    hush=np.int64,  # how long that last was
     troubled_at=np.int64,  # the last count at which the outputs did not fit
     time=np.int64,
     active=np.int64,  # alarms

@@ -1,6 +1,7 @@
 """The `faultlens` command. Each command imports what is heavy only when it runs."""
 
 import io
+import os
 import sys
 from typing import Annotated
 
@@ -41,6 +42,8 @@ def _options(
 
 
 def main() -> None:
+    # The matrices are small and plants run side by side, so more threads would only spin.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="replace")  # a Windows code page has no σ

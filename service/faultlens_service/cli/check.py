@@ -55,7 +55,9 @@ def _print_report(report: CheckReport, model: Model, title: str) -> None:
             console.print(table)
         console.print(
             "\nThe sizes are the smallest steps that are seen, about nine times in ten, within so "
-            "many samples. Sigma is that of one estimate, and the lag is in samples.",
+            "many samples. Within 1, seen means past the n·σ limit; later, an alarm."
+            + " Sigma is that of one estimate, and the lag is in samples."
+            * bool(report.faults),
             style="dim",
         )
     for problem in report.problems:
@@ -76,7 +78,9 @@ def _tables(report: CheckReport, model: Model) -> Iterator[Table]:
         return Table(Column(first, overflow="fold"), *columns, box=None, pad_edge=False)
 
     def amounts(unit: str, *sizes: float | None) -> list[Text]:
-        return [Text("-" if size is None else f"{size:.3g} {unit}".rstrip()) for size in sizes]
+        return [
+            Text("-" if size is None else f"{_rounded(size):g} {unit}".rstrip()) for size in sizes
+        ]
 
     if report.faults:
         declared = table("fault", "lag", "sigma", "detectable size")
@@ -90,5 +94,9 @@ def _tables(report: CheckReport, model: Model) -> Iterator[Table]:
         others.add_column("looks like")
         for name, part in report.parts.items():
             cells = amounts(model.units.get(name, ""), *part.seen_within.values())
-            others.add_row(Text(name), *cells, Text(", ".join(part.looks_like)))
+            others.add_row(Text(name), *cells, Text(", ".join(part.looks_like) or "nothing else"))
         yield others
+
+
+def _rounded(size: float) -> float:
+    return float(f"{size:.3g}")

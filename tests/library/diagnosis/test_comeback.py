@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import faultlens
-from tests.library.plants import columns, simulate, workable_plant
+from tests.library.plants import columns, random_plant, simulate, workable_plant
 
 TROUBLED, SAMPLES = 400, 1300
 TROUBLES = ("bias", "drift", "stuck", "noise", "wave", "missing", "wild", "input", "jump", "fault")
@@ -54,3 +54,16 @@ def test_every_alarm_clears_and_the_state_is_right_again(seed):
     errors = (results["state.x0"] - states[:, 0]) / results["state.x0.sigma"]
     assert monitor.active_alarms == []
     assert np.sqrt(np.mean(errors[-200:] ** 2)) < 1.7
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_two_drifts_that_cancel_do_not_outlive_a_wavering_actuator(seed):
+    rng, k = np.random.default_rng(seed), np.arange(SAMPLES)
+    scalar = {"A": [[0.9]], "B": [[0.1]], "C": [[1]], "Q": [[1e-3]], "R": [[1e-2]], "P0": [[1]]}
+    document = random_plant(rng, states=1, outputs=1) | scalar
+    wave = 5 * np.sin(k / 8) * ((k >= 200) & (k < 450))
+    inputs, outputs, states = simulate(rng, document, SAMPLES, actuator_errors=wave[:, None])
+    monitor = faultlens.Monitor(faultlens.load_model(document))
+    results = monitor.run(columns(document, inputs, outputs))
+    assert monitor.active_alarms == []
+    assert np.abs(results["state.x0"] - states[:, 0])[-200:].max() < 0.3

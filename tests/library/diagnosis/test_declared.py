@@ -108,3 +108,17 @@ def test_estimates_come_back_after_a_missing_value(flight):
     results = run(flight, columns)
     assert np.isnan(results["fault.pitch_bias"][101:108]).all()
     np.testing.assert_allclose(results.table[120:], clean.table[120:], atol=1e-8)
+
+
+@pytest.mark.parametrize("every", [1, 10])
+@pytest.mark.parametrize("seed", range(3))
+def test_a_fault_far_below_the_noise_of_its_estimate_is_one_episode(seed, every):
+    """On a slow plant the estimate is a difference of two readings. Between them it is null."""
+    tank = {"sample_period": 1, "states": "level", "inputs": "pump", "outputs": "gauge", "P0": 1}
+    tank |= {"A": 0.98, "B": 0.05, "C": 1, "Q": 1e-6, "R": 1e-2}
+    model = faultlens.load_model(tank | {"faults": [{"name": "valve", "actuator": "pump"}]})
+    size = 0.1 * faultlens.check(model).faults["valve"].sigma
+    columns = simulate(model, 1500, faults=[Injection("valve", size, 300, 900)], seed=seed).columns
+    columns["gauge"][np.arange(1500) % every > 0] = np.nan
+    [alarm] = lasting(run(model, columns))
+    assert (alarm.source, alarm.raised < 420, 900 < alarm.cleared < 1100) == ("valve", True, True)

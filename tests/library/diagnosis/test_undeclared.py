@@ -71,6 +71,17 @@ def test_a_sensor_bias_is_one_episode(seed, size):
     assert_state_is_right(document, results, states, slice(ONSET + 40, END))
 
 
+@pytest.mark.parametrize("samples", [3, 4, 6])
+@pytest.mark.parametrize("seed", SEEDS)
+def test_a_short_bias_keeps_its_size_and_its_end(seed, samples):
+    rng, document = plant(seed)
+    inputs, outputs, _ = simulate(rng, document, END)
+    outputs[ONSET : ONSET + samples, 1] += 3
+    alarm = only(run(document, columns(document, inputs, outputs)))
+    assert (alarm.failure, alarm.cleared) == ("bias", ONSET + samples + 4)
+    assert alarm.size == pytest.approx(3, rel=0.3)
+
+
 def test_the_delays_set_when_a_large_fault_is_raised_and_cleared():
     rng, document = plant(0, alarms={"on_delay": 6, "off_delay": 20})
     inputs, outputs, _ = simulate(rng, document, SAMPLES)
@@ -183,6 +194,7 @@ def test_a_second_fault_gets_its_own_alarm(seed, later):
     alarms = {a.source: a for a in lasting(run(document, columns(document, inputs, outputs)))}
     assert set(alarms) == {"y0", "y3"}
     assert (alarms["y0"].cleared, alarms["y3"].cleared) == (None, END + 4)
+    assert all(alarm.start <= alarm.raised <= alarm.start + 25 for alarm in alarms.values())
     assert alarms["y3"].size == pytest.approx(-3, abs=0.2)
 
 
@@ -206,7 +218,7 @@ def test_a_jump_that_looks_just_like_a_bias_is_followed():
     results = run(walk, {"y": truth + 0.1 * rng.normal(size=SAMPLES)})
     alarm = only(results)
     assert "would look the same" in alarm.message
-    assert alarm.cleared < ONSET + 60
+    assert alarm.cleared < ONSET + 110
     assert np.abs(results["state.x"] - truth)[ONSET + 3 :].max() < 0.3
 
 
@@ -259,6 +271,18 @@ def test_a_sensor_that_reports_rarely_is_silent_only_once():
     assert [a.kind for a in lasting(run(document, columns(document, inputs, outputs)))] == [
         "no_data"
     ]
+
+
+def test_a_shorter_false_alarm_interval_raises_a_small_fault_sooner():
+    rng, document = plant(0)
+    inputs, outputs, _ = simulate(rng, document, END)
+    outputs[ONSET:, 1] += 0.3
+    data = columns(document, inputs, outputs)
+    hasty, wary = (
+        only(run(document | {"alarms": {"false_alarm_interval": seconds}}, data)).raised
+        for seconds in (1e5, 1e14)
+    )
+    assert ONSET < hasty < wary
 
 
 def test_missing_data_clears_nothing():
