@@ -44,8 +44,8 @@ class Engine:
             "watch": tracker.watch,
             "history": tracker.history,
         }
-        lookout = self.supervisor.lookout
-        for name, other in (("ungated", self._ungated), ("lookout", lookout and lookout.tracker)):
+        lookout = self.supervisor.lookout.tracker if self.supervisor.lookout else None
+        for name, other in (("ungated", self._ungated), ("lookout", lookout)):
             if other is not None:
                 parts |= {f"{name}.belief": other.belief, f"{name}.held": other.work.held}
                 parts[f"{name}.watch"] = other.watch
