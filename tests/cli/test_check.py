@@ -14,7 +14,8 @@ def test_a_working_model_is_reported_with_its_faults(cli, flight):
     for name in ("elevator_bias", "pitch_bias"):
         fault = report["faults"][name]
         row = next(line.split() for line in text.splitlines() if line.startswith(name))
-        assert row[1:] == [f"{fault[key]:.3g}" for key in ("lag", "sigma", "detectable_size")]
+        figures = [fault["lag"], fault["sigma"], fault["detectable_size"]]
+        assert row[1:] == [f"{value:.3g}" for value in (*figures, *fault["seen_within"].values())]
 
 
 def test_a_model_that_cannot_work_exits_with_2_and_keeps_its_names(cli, flight):

@@ -5,6 +5,7 @@ from typing import cast
 import numpy as np
 
 from faultlens.diagnosis.alarm import Kind
+from faultlens.diagnosis.allowances import WHOLE_PLANT
 from faultlens.diagnosis.episodes import Episode, Ledger
 from faultlens.diagnosis.excursions import Excursion
 from faultlens.diagnosis.findings import Findings, typical_size
@@ -12,7 +13,7 @@ from faultlens.diagnosis.stuck import maybe_stuck, stuck_finding
 from faultlens.diagnosis.thresholds import EQUALLY_LIKELY
 from faultlens.diagnosis.tracker import Tracker
 from faultlens.diagnosis.trial import Trial
-from faultlens.diagnosis.watch import WINDOW
+from faultlens.diagnosis.watch import STRIDE, WINDOW
 from faultlens.diagnosis.window import Window
 
 _WAVERING = ("noise", "gain")  # their mean says little
@@ -163,20 +164,35 @@ class DeclaredFaults:
         tracker, fault = self._tracker, episode.fault
         assert fault is not None
         record = tracker.watch.declared[fault]
-        faint = record["offset"] == 0
-        if faint and self._has_faded(episode):
+        faint, young = record["offset"] == 0, episode.onset > tracker.history.older.before[0]
+        sigmas = abs(episode.size or 0.0) / (episode.sigma or np.inf)
+        doubtful = not young and sigmas < _CLEAR_SIGMAS
+        if faint and (self._is_absent(fault) if doubtful else self._has_faded(episode)):
             self._clear(episode)
             return
         # Once it may have ended, the samples no longer have the shape of one fault.
-        young = episode.onset > tracker.history.older.before[0]
-        settled = faint and abs(episode.size or 0.0) > 10 * (episode.sigma or 0.0)
-        if young and record["recovery"] < 2.0 and not settled:
+        if young and not (sigmas > 10 if faint else self._may_have_ended(fault)):
             self._diagnose(episode, *self._test(fault), free=True)
         else:
             self._measure(episode)
             if episode.failure == "drift":  # Its size is the recent mean.
                 record["total"] = record["weight"] = record["samples"] = 0
         self._schedule(episode)
+
+    def _is_absent(self, fault: int) -> bool:
+        """For a fault that never had a sure size: a whole window of values shows nothing of it."""
+        base, findings = self._test(fault)
+        measured = base.window.measured_since(0, WHOLE_PLANT) >= STRIDE
+        return measured and findings.evidence < self._design.threshold / 2
+
+    def _may_have_ended(self, fault: int) -> bool:
+        watch = self._tracker.watch
+        record, now = (
+            watch.declared[fault],
+            watch.channels["statistic"][self._design.outputs + fault],
+        )
+        usual = abs(record["total"]) / np.sqrt(max(record["weight"] * record["samples"], 1e-300))
+        return bool(record["recovery"] >= 2.0 or (usual > 3 and abs(now) < usual / 2))
 
     def _schedule(self, episode: Episode) -> None:
         now, faint = self._tracker.now, self._tracker.watch.declared["offset"][episode.fault] == 0

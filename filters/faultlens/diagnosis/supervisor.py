@@ -1,6 +1,5 @@
 """Decides what to do each time that the compiled loop stops."""
 
-
 from faultlens.arrays import Integers, Matrix, Vector, places
 from faultlens.diagnosis.declared import DeclaredFaults
 from faultlens.diagnosis.design import Design

@@ -99,7 +99,9 @@ class Tracker:
         signals = self.design.inputs + outputs
         on_outputs = max(large[:outputs].max(), small[:signals].max())
         sums = np.append(on_outputs, np.maximum(large[outputs:], small[signals:]))
-        return np.logical_and(sums > self.rules.trigger, self.now >= int(self.clock["hushed_until"]))
+        return np.logical_and(
+            sums > self.rules.trigger, self.now >= int(self.clock["hushed_until"])
+        )
 
     def hush(self, *, in_vain: bool) -> None:
         """After a look. Data that keep triggering in vain must not be examined at every sample."""

@@ -77,7 +77,7 @@ class UndeclaredFaults:
             return False
         episodes = [ledger.active[number] for number in sorted({a.episode for a in allowances})]
         declared = np.count_nonzero(tracker.watch.declared["active"])
-        faults = len({item.part for item in allowances}) + declared
+        faults = len({(item.part, item.failure == "noise") for item in allowances}) + declared
         # A plain offset on a sensor was seen as it came, even if it hardly shows any more.
         plain = all(a.failure == "bias" and a.part >= self._design.inputs for a in allowances)
         sure = (

@@ -46,7 +46,7 @@ def troubled_run(seed):
 
 
 # From 79 on are runs in which wrong guesses cancel each other, or no estimate sizes a fault.
-@pytest.mark.parametrize("seed", [*range(12), 79, 133, 144, 187, 193, 207])
+@pytest.mark.parametrize("seed", [*range(12), 79, 133, 144, 187, 193, 207, 259, 278, 417])
 def test_every_alarm_clears_and_the_state_is_right_again(seed):
     document, data, states, _ = troubled_run(seed)
     monitor = faultlens.Monitor(faultlens.load_model(document))
