@@ -34,11 +34,7 @@ def signals(model: faultlens.Model, columns: Columns) -> tuple[Matrix, Matrix]:
 
 
 def statsmodels(model: faultlens.Model, columns: Columns) -> Matrix:
-    """With the inputs' response taken out first, the plant is time-invariant to statsmodels.
-
-    Only then does it stop updating the covariance, so this is its fastest use. The benchmark's
-    inputs are zero, which makes that free.
-    """
+    """Its fastest use: with no input the plant is time-invariant, and it lets its gains settle."""
     plant, size = model.sampled, len(model.states)
     peer = StatsmodelsFilter(k_endog=len(model.outputs), k_states=size)
     peer.bind(signals(model, columns)[1])
@@ -80,20 +76,26 @@ def spread(ratios: Vector) -> str:
 
 def main() -> None:
     warm_up()
-    print("| states, outputs | µs a sample | statsmodels | filterpy | × statsmodels | × filterpy |")
-    print("| --- | --- | --- | --- | --- | --- |")
+    titles = "states, outputs | µs a sample | statsmodels | filterpy | × statsmodels | × filterpy"
+    print(f"| {titles} | µs with 5% missing |\n" + "| --- " * 7 + "|")
     for states, outputs, samples in SIZES:
         model = random_plant(np.random.default_rng(states), states, outputs)
         columns = simulate(model, samples, inputs={"u0": np.zeros(samples)}).columns
         short = {name: column[:FILTERPY_SAMPLES] for name, column in columns.items()}
         require_agreement(model, short)
-        work = [(ours, columns), (statsmodels, columns), (filterpy, short)]
-        own, first, second = np.array(
+        holes = np.random.default_rng(0).random((outputs, FILTERPY_SAMPLES)) < 0.05
+        holed = short | {
+            name: np.where(hole, np.nan, short[name])
+            for name, hole in zip(model.outputs, holes, strict=True)
+        }
+        work = [(ours, columns), (statsmodels, columns), (filterpy, short), (ours, holed)]
+        own, first, second, slow = np.array(
             [[microseconds(run, model, data) for run, data in work] for _ in range(REPEATS)]
         ).T
         print(
             f"| {states}, {outputs} | {np.median(own):.2f} | {np.median(first):.1f} "
-            f"| {np.median(second):.1f} | {spread(first / own)} | {spread(second / own)} |"
+            f"| {np.median(second):.1f} | {spread(first / own)} | {spread(second / own)} "
+            f"| {np.median(slow):.0f} |"
         )
 
 

@@ -1,4 +1,4 @@
-"""Names for the array types in signatures, and the one helper that every part needs."""
+"""The array types in signatures, and `places`."""
 
 import numpy as np
 from numpy.typing import NDArray
