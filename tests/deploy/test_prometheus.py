@@ -112,5 +112,7 @@ def test_every_promql_panel_shows_what_happened(prometheus, tank, new_plant):
     rates += [take("Not filtered, per second", query) for query in "ABC"]
     for rate, count in zip(rates, (200, 2, 1, rejected), strict=True):
         assert rate[brief.id] * WINDOW == pytest.approx(2 * count, abs=1.001 * count)
-        assert rate.get(quiet.id, 0) == 0
+    # A scrape may fall between the quiet plant's making and its one sample, which then counts.
+    assert rates[0].get(quiet.id, 0) * WINDOW <= 3
+    assert [rate.get(quiet.id, 0) for rate in rates[1:]] == [0, 0, 0]
     assert shown == {}, "these panels are not tested"
