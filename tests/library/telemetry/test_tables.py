@@ -104,7 +104,7 @@ def test_a_bad_row_is_named_by_its_line(row, cause, good_rows, model):
         (b"time,flow\nsoon,2.5\n1,1\n", "Line 2"),
         (b"", "no header"),
         (b"PK\x03\x04", "Excel"),
-        (gzip.compress(b"flow\n1\n")[:-5], "gzip"),
+        (gzip.compress(b"flow\n1\n", mtime=0)[:-5], "gzip"),
     ],
 )
 def test_an_unclear_file_is_refused_with_its_cause(data, cause, model):
