@@ -91,7 +91,7 @@ def simulate_blocks(
     initial, process, sensors = np.random.default_rng(seed).spawn(3)
     process_root, sensor_root = square_root(plant.Q), square_root(plant.R)
     state = np.array(model.x0, dtype=np.float64)
-    if model.P0 is not None:
+    if np.isfinite(model.P0).all():
         state += square_root(model.P0) @ initial.standard_normal(len(state))
 
     size = max(_BLOCK_CELLS // (len(state) + len(model.signals) + len(causes)), 1)

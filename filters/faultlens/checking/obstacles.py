@@ -62,7 +62,7 @@ def _broken_assumptions(model: Model, plant: Matrices) -> Iterator[str]:
 
 def _exact_outputs(model: Model, scales: Scales, plant: Matrices) -> Iterator[str]:
     sources = {"Q": plant.Q}
-    if model.P0 is not None:
+    if np.isfinite(model.P0).all():
         sources["P0"] = model.P0 / scales.state / scales.state[:, None]
     for key, covariance in sources.items():
         # A wide prior counts only by its directions, or it would hide R in rounding error.

@@ -19,7 +19,7 @@ class Lookout:
         model, faults = design.model, len(design.model.faults)
         G, J = model.matrices.G[:, faults:], model.matrices.J[:, faults:]
         healthy = Design(
-            replace(model, faults=(), matrices=model.matrices._replace(G=G, J=J)),
+            replace(model, faults=(), written=model.matrices._replace(G=G, J=J)),
             design.scales._replace(unknown=design.scales.unknown[faults:]),
             design.estimator if model.disturbances else "kalman",
         )

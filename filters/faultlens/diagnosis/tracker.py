@@ -28,7 +28,7 @@ class Tracker:
         self.design, self.rules = design, rules
         model, scale = design.model, design.scales.state
         layout = Layout(design, ())
-        P0 = None if model.P0 is None else model.P0 / scale / scale[:, None]
+        P0 = None if np.isinf(model.P0).any() else model.P0 / scale / scale[:, None]
         self.watch = empty_watch(design.inputs, design.outputs, len(model.faults))
         self.clock = self.watch.clock[0]
         self.probes = empty_probes(design.outputs, len(rules.directions))

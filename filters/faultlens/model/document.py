@@ -72,6 +72,7 @@ def read_document(written: Any) -> Model:
         replace(unknown, unit=units.get(unknown.name, units.get(unknown.signal or "", "")))
         for unknown, *_ in declared
     )
+    wide = np.diag(np.full(len(A), np.inf))
     model = Model(
         document=document,
         name=document.get("name"),
@@ -80,15 +81,17 @@ def read_document(written: Any) -> Model:
         states=states.names,
         inputs=inputs.names,
         outputs=outputs.names,
-        matrices=Matrices(A, B, C, D, Q, R, G, J),
+        written=Matrices(A, B, C, D, Q, R, G, J),
         x0=matrices.vector(document.get("x0", 0), "x0", states),
-        P0=matrices.covariance(document["P0"], "P0", states) if "P0" in document else None,
+        P0=matrices.covariance(document["P0"], "P0", states) if "P0" in document else wide,
         offsets=np.array([offsets.get(signal, 0.0) for signal in signals]),
         units=units,
         faults=unknowns[: len(faults)],
         disturbances=unknowns[len(faults) :],
         estimator=document.get("estimator", "auto"),
         alarms=AlarmSettings(**_keyed(document, "alarms", _ALARM_READERS)),
+        sensor_noise=np.sqrt(np.diag(R)),
+        wraps=np.zeros(len(R)),
     )
     _refuse_repeats(model.result_fields, "states", "would name two result fields")
     if not all(np.all(np.abs(matrix) <= values.MAX_MAGNITUDE) for matrix in model.sampled):

@@ -2,7 +2,7 @@
 
 import hashlib
 import json
-from dataclasses import asdict, dataclass, replace
+from dataclasses import asdict, dataclass, field, replace
 from functools import cached_property
 from typing import Any, Literal, NamedTuple
 
@@ -11,8 +11,14 @@ import numpy as np
 from faultlens.arrays import Matrix, Vector
 from faultlens.model import values
 from faultlens.model.discretise import discretise
+from faultlens.model.expressions.program import Program
 
-ESTIMATORS = ("auto", "kalman", "orfsf", "arthskf")
+ESTIMATORS = (
+    *("auto", "kalman", "orfsf", "arthskf", "ekf"),
+    *("kitanidis", "oumv", "rtskf", "rumvf", "olmve", "oef", "rtsf", "ertsf", "umvse", "rfsf"),
+    *("askf", "otskf", "othskf", "pi-observer", "pi-tskf", "pi-thskf"),
+    *("rthskf", "umvf", "eumvf", "steady", "kalman-bucy", "limited-memory"),
+)
 
 
 class Matrices(NamedTuple):
@@ -31,6 +37,14 @@ class Matrices(NamedTuple):
     J: Matrix
 
 
+class Process(NamedTuple):
+    """z⁺ = A z + noise of covariance Q; rates and a density if the model is continuous."""
+
+    A: Matrix
+    Q: Matrix
+    P0: Matrix  # infinite on the diagonal where it is very wide
+
+
 @dataclass(frozen=True)
 class UnknownInput:
     """A fault or a disturbance. `signal` is the input or output that it adds to, if just one."""
@@ -39,6 +53,7 @@ class UnknownInput:
     kind: Literal["sensor_fault", "actuator_fault", "process_fault", "disturbance"]
     signal: str | None
     unit: str
+    process: Process | None = None  # its own dynamics; it is the first of their states
 
 
 @dataclass(frozen=True)
@@ -62,22 +77,43 @@ class Model:
     states: tuple[str, ...]
     inputs: tuple[str, ...]
     outputs: tuple[str, ...]
-    matrices: Matrices  # as written: rates, if continuous
+    written: Matrices  # rates, if continuous; with a Varying for each expression
     x0: Vector
-    P0: Matrix | None  # None is very wide
-    offsets: Vector  # for each signal
+    P0: Matrix  # infinite on the diagonal where it is very wide
+    offsets: Vector  # for each input and output
     units: dict[str, str]
     faults: tuple[UnknownInput, ...]
     disturbances: tuple[UnknownInput, ...]
     estimator: str
     alarms: AlarmSettings
+    sensor_noise: Vector  # each output's typical sigma, also where hidden states stand for R
+    wraps: Vector  # each output's full turn, or 0
+    estimator_options: dict[str, float] = field(default_factory=dict)
+    parameters: dict[str, float | None] = field(default_factory=dict)  # with the first value
+    program: Program | None = None  # None if no entry is an expression
+    hidden: tuple[str, ...] = ()  # the states after the named ones: see `extension.py`
 
     def __repr__(self) -> str:
         return f"<Model {self.name!r}: {len(self.states)} states, {len(self.outputs)} outputs>"
 
     @cached_property
-    def signals(self) -> tuple[str, ...]:
+    def parts(self) -> tuple[str, ...]:
+        """The actuators and the sensors."""
         return self.inputs + self.outputs
+
+    @cached_property
+    def signals(self) -> tuple[str, ...]:
+        """The columns of the telemetry."""
+        return (*self.parts, *self.parameters)
+
+    @cached_property
+    def matrices(self) -> Matrices:
+        """With each expression at its typical value."""
+        return Matrices(*(matrix.astype(float) for matrix in self.written))
+
+    @property
+    def nonlinear(self) -> bool:
+        return self.program is not None and self.program.nonlinear
 
     @cached_property
     def unknowns(self) -> tuple[UnknownInput, ...]:
@@ -103,7 +139,7 @@ class Model:
         if not self.continuous:
             return written
         with np.errstate(all="ignore"):  # The loader refuses a plant that overflows.
-            columns, identity = np.hstack([written.B, written.G]), np.eye(len(self.states))
+            columns, identity = np.hstack([written.B, written.G]), np.eye(len(written.A))
             A, held, Q = discretise(written.A, columns, written.Q, identity, self.sample_period)
         B, G = np.hsplit(held, [len(self.inputs)])
         return written._replace(A=A, B=B.copy(), G=G.copy(), Q=Q)
@@ -120,7 +156,7 @@ class Model:
             "names": [self.states, self.inputs, self.outputs],
             "time": [self.sample_period, self.continuous],
             "matrices": [matrix.tolist() for matrix in self.matrices],
-            "start": [self.x0.tolist(), None if self.P0 is None else self.P0.tolist()],
+            "start": [self.x0.tolist(), None if np.isinf(self.P0).any() else self.P0.tolist()],
             "offsets": self.offsets.tolist(),
             "unknowns": [[unknown.name, unknown.kind] for unknown in self.unknowns],
             "estimator": self.estimator,
@@ -129,5 +165,9 @@ class Model:
         return hashlib.sha256(json.dumps(content, sort_keys=True).encode()).hexdigest()
 
     def with_estimator(self, name: str) -> "Model":
+        """Its options stay only if the name does."""
         name = values.keyword(name, "estimator", ESTIMATORS, "an estimator")
-        return replace(self, estimator=name, document={**self.document, "estimator": name})
+        if name == self.estimator:
+            return self
+        document = {**self.document, "estimator": name}
+        return replace(self, estimator=name, estimator_options={}, document=document)
