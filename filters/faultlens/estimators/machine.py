@@ -1,0 +1,9 @@
+"""The machine that runs a model's expressions, for kernels to call."""
+
+from faultlens.compiled import hot_routine
+from faultlens.model.expressions.machine import operate, run_code
+
+hot_routine(operate)
+hot_routine(run_code)
+
+__all__ = ["run_code"]
