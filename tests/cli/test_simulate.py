@@ -30,7 +30,7 @@ def test_faults_add_to_the_same_noise_over_their_samples(cli, flight):
     ],
 )
 def test_a_file_holds_what_the_library_simulates(cli, flight, name, read, monkeypatch):
-    monkeypatch.setattr("faultlens.simulation._BLOCK_CELLS", 200)
+    monkeypatch.setattr("faultlens.simulation.run._BLOCK_CELLS", 200)
     assert cli("simulate", flight, "--samples", 50, "--seed", 7, "--out", name).code == 0
     assert_array_equal(read(name), pd.DataFrame(simulate(load_model(flight), 50, seed=7).columns))
 
