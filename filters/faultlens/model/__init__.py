@@ -9,12 +9,25 @@ from faultlens.errors import FaultlensError, ModelError
 from faultlens.model.document import read_document
 from faultlens.model.plant import Model
 from faultlens.model.syntax import MAX_BYTES, parse_document
+from faultlens.model.systems import StateSpace, is_system, system_document
 
 __all__ = ["Model", "load_model", "parse_model"]
 
 
-def load_model(source: str | os.PathLike[str] | Mapping[str, Any] | Model) -> Model:
-    """Read a model from a YAML or JSON file, or from a dict with the same keys."""
+def load_model(
+    source: str | os.PathLike[str] | Mapping[str, Any] | Model | StateSpace, **keys: Any
+) -> Model:
+    """Read a model from a YAML or JSON file, or from a dict with the same keys.
+
+    Or from a state-space object of scipy.signal or python-control. `keys` then gives the rest of
+    the document: `load_model(system, Q=0.1, R=0.01, outputs=["level"])`.
+    """
+    if is_system(source):
+        return read_document(system_document(source, keys))
+    if keys:
+        raise ModelError(
+            f"Only a state-space object takes keys beside it. Put {', '.join(keys)} in the model."
+        )
     if isinstance(source, Model):
         return source
     if not isinstance(source, str | os.PathLike):

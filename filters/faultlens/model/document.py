@@ -1,179 +1,201 @@
 """A model document → a checked Model."""
 
-from collections import Counter
-from collections.abc import Callable
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Any
 
 import numpy as np
 
+from faultlens.arrays import Matrix, Vector
 from faultlens.errors import ModelError
-from faultlens.model import matrices, values
-from faultlens.model.matrices import Axis
-from faultlens.model.plant import ESTIMATORS, AlarmSettings, Matrices, Model
-from faultlens.model.unknowns import Declared, Surroundings, read_unknown
+from faultlens.model import matrices, processes, settings, values
+from faultlens.model.correlation import with_correlation
+from faultlens.model.equations import read_equations
+from faultlens.model.expressions.linking import Half, Linker
+from faultlens.model.expressions.reader import Reader, Scope
+from faultlens.model.expressions.typical import Start
+from faultlens.model.extension import Source, with_source
+from faultlens.model.names import Names, read_names
+from faultlens.model.noise import guards, read_noise
+from faultlens.model.plant import Matrices, Model, UnknownInput
+from faultlens.model.processes import Clock
+from faultlens.model.unknowns import Declared, Surroundings, read_unknowns
 
-MAX_NAMES = 200  # each of states, inputs, outputs, faults and disturbances
+MAX_HIDDEN = 200  # states of S, coloured noise, and faults and disturbances with dynamics
 
 _REQUIRED = ("sample_period", "states", "outputs", "A", "C", "Q", "R")
-_NUMERIC = ("A", "B", "C", "D", "Q", "R", "x0", "P0")
+_STANDS_FOR = {"A": "f", "C": "h"}
 _KEYS = (
     *("name", "description", "sample_period", "dynamics", "states", "inputs", "outputs"),
-    *_NUMERIC,
-    *("offsets", "units", "faults", "disturbances", "estimator", "alarms", "parameters"),
+    *("A", "B", "C", "D", "Q", "R", "x0", "P0", "f", "h", "S", "parameters", "constants"),
+    *("offsets", "units", "wraps", "faults", "disturbances", "coloured_noise"),
+    *("estimator", "alarms"),
 )
-_seconds = partial(values.number_between, low=1e-6, high=1e9)
-_ALARM_READERS: dict[str, Callable[[Any, str], Any]] = {
-    "n_sigma": partial(values.number_between, low=0.1, high=values.MAX_MAGNITUDE),
-    "on_delay": partial(values.whole_number, low=1, high=1_000_000),
-    "off_delay": partial(values.whole_number, low=1, high=1_000_000),
-    "gate": values.switch,
-    "false_alarm_interval": partial(values.number_between, low=1e-6, high=1e15),
-    "no_data_after": _seconds,
-}
 
 
 def read_document(written: Any) -> Model:
     """Each value is also put back in `document` in its proper type, ready for JSON."""
     document = values.table(written, "", _KEYS)
-    if missing := [key for key in _REQUIRED if key not in document]:
+    if missing := [key for key in _REQUIRED if not {key, _STANDS_FOR.get(key)} & document.keys()]:
         raise ModelError(f"The model needs {values.listed(missing)}.", field=missing[0])
     _read_plain_values(document)
-    states, inputs, outputs = (_axis(document, noun) for noun in ("state", "input", "output"))
-    signals = inputs.names + outputs.names
-    _refuse_repeats(signals, "outputs", "is both an input and an output")
-    if "time" in signals:
-        field = "inputs" if "time" in inputs.names else "outputs"
-        raise values.refuse(field, 'has the name "time", which is kept for the time column.')
-    if inputs.names and "B" not in document and "D" not in document:
-        raise ModelError(f"The model needs B, since {inputs}.", field="B")
+    clock = Clock(document["sample_period"], document.get("dynamics") == "continuous")
+    estimator, options = settings.read_estimator(document)
+    names = read_names(document)
+    states, inputs, outputs, parameters = names
+    reader = Reader(names)
+    reader.define(document.get("constants", {}))
 
-    def optional(key: str, rows: Axis) -> Any:
-        if document.get(key, 0) == 0:
-            return np.zeros((len(rows.names), len(inputs.names)))
-        return matrices.matrix(document[key], key, rows, inputs)
-
-    A = matrices.matrix(document["A"], "A", states, states)
-    B = optional("B", states)
-    C = matrices.matrix(document["C"], "C", outputs, states)
-    D = optional("D", outputs)
-    Q = matrices.covariance(document["Q"], "Q", states)
-    R = matrices.covariance(document["R"], "R", outputs)
-    faults, disturbances = _unknowns(document, Surroundings(states, inputs, outputs, B, D))
-    declared = faults + disturbances
-    G = np.array([item.state for item in declared]).reshape(-1, len(states.names)).T.copy()
-    J = np.array([item.output for item in declared]).reshape(-1, len(outputs.names)).T.copy()
-
-    named = (*states.names, *signals, *(item.unknown.name for item in declared))
-    units = _keyed(document, "units", dict.fromkeys(named, _unit))
-    offsets = _keyed(document, "offsets", dict.fromkeys(signals, values.number))
-    unknowns = tuple(
-        replace(unknown, unit=units.get(unknown.name, units.get(unknown.signal or "", "")))
-        for unknown, *_ in declared
+    transition, measurement = read_equations(document, names, reader)
+    A, B, C, D = *transition[:2], *measurement[:2]
+    Q, R = read_noise(document, "Q", states, reader), read_noise(document, "R", outputs, reader)
+    x0, P0, S = _read_constant_arrays(document, names, reader)
+    scope = Scope.STATES if document.keys() & {"f", "h"} else Scope.TIME
+    faults, disturbances, coloured = (
+        read_unknowns(document, key, Surroundings(names, B, D, clock, reader, scope))
+        for key in ("faults", "disturbances", "coloured_noise")
     )
-    wide = np.diag(np.full(len(A), np.inf))
+    declared = faults + disturbances
+    labels = [item.unknown.name for item in declared]
+    values.refuse_repeats(labels, "faults", "names two faults or disturbances")
+    _refuse_too_many_states(declared + coloured, S)
+
+    noises = [Q, *(item.dynamics.Q for item in declared + coloured if item.dynamics)]
+    linker = Linker(
+        reader.graph,
+        Half(
+            [A, B, *noises, *(item.state for item in declared + coloured)],
+            transition.terms,
+            transition.checks
+            + [check for noise in noises for check in guards(reader.graph, noise)],
+        ),
+        Half(
+            [C, D, R, *(item.output for item in declared + coloured)],
+            measurement.terms,
+            measurement.checks + guards(reader.graph, R),
+        ),
+        Start(clock.period, parameters, len(inputs.names), x0),
+    )
+    G = np.array([item.state for item in declared]).reshape(-1, len(states.names)).T
+    J = np.array([item.output for item in declared]).reshape(-1, len(outputs.names)).T
+    A, B, Q, G = map(linker.transition, (A, B, Q, G))
+    C, D, R, J = map(linker.outputs, (C, D, R, J))
+    for key, noise, axis in (("Q", Q, states), ("R", R, outputs)):
+        if noise.dtype == object:
+            matrices.covariance(noise.astype(float), key, axis)
+
+    named = (*states.names, *names.parts, *parameters, *labels)
+    units = values.keyed(document, "units", dict.fromkeys(named, _unit))
+    offsets = values.keyed(document, "offsets", dict.fromkeys(names.parts, values.number))
+    unknowns = tuple(_finished(item, units, linker, clock) for item in declared)
     model = Model(
         document=document,
         name=document.get("name"),
-        sample_period=document["sample_period"],
-        continuous=document.get("dynamics") == "continuous",
+        sample_period=clock.period,
+        continuous=clock.continuous,
         states=states.names,
         inputs=inputs.names,
         outputs=outputs.names,
         written=Matrices(A, B, C, D, Q, R, G, J),
-        x0=matrices.vector(document.get("x0", 0), "x0", states),
-        P0=matrices.covariance(document["P0"], "P0", states) if "P0" in document else wide,
-        offsets=np.array([offsets.get(signal, 0.0) for signal in signals]),
+        x0=x0,
+        P0=P0,
+        offsets=np.array([offsets.get(signal, 0.0) for signal in names.parts]),
         units=units,
         faults=unknowns[: len(faults)],
         disturbances=unknowns[len(faults) :],
-        estimator=document.get("estimator", "auto"),
-        alarms=AlarmSettings(**_keyed(document, "alarms", _ALARM_READERS)),
-        sensor_noise=np.sqrt(np.diag(R)),
-        wraps=np.zeros(len(R)),
+        estimator=estimator,
+        alarms=settings.read_alarms(document),
+        sensor_noise=np.sqrt(np.diag(R).astype(float)),
+        wraps=_read_wraps(document, names, reader),
+        estimator_options=options,
+        parameters=parameters,
+        program=linker.program,
     )
-    _refuse_repeats(model.result_fields, "states", "would name two result fields")
-    if not all(np.all(np.abs(matrix) <= values.MAX_MAGNITUDE) for matrix in model.sampled):
-        raise values.refuse("A", "makes the state overflow within one sample_period.")
+    values.refuse_repeats(model.result_fields, "states", "would name two result fields")
+    model = with_correlation(model, S)
+    for item in coloured:
+        model = _with_coloured_noise(model, item, linker, clock)
+    _refuse_overflow(model)
     return model
 
 
 def _read_plain_values(document: dict[str, Any]) -> None:
-    readers: dict[str, Callable[[Any, str], Any]] = {
+    readers: settings.Readers = {
         "name": values.text,
         "description": values.text,
-        "sample_period": _seconds,
+        "sample_period": settings.seconds,
         "dynamics": partial(
             values.keyword, known=("discrete", "continuous"), what="a kind of dynamics"
         ),
-        "estimator": _estimator,
-        "parameters": _parameters,
-        **dict.fromkeys(_NUMERIC, matrices.numbers),
     }
     for key, read in readers.items():
         if key in document:
             document[key] = read(document[key], key)
 
 
-def _estimator(value: Any, field: str) -> str:
-    if isinstance(value, dict):
-        value = values.table(value, field, ("name",)).get("name", "auto")
-    return values.keyword(value, field, ESTIMATORS, "an estimator")
+def _read_constant_arrays(
+    document: dict[str, Any], names: Names, reader: Reader
+) -> tuple[Vector, Matrix, Matrix]:
+    x0, P0, S = (
+        reader.array(document, key, key, Scope.CONSTANTS) if key in document else 0
+        for key in ("x0", "P0", "S")
+    )
+    states, outputs = names.states, names.outputs
+    wide = np.diag(np.full(len(states.names), np.inf))
+    uncorrelated = np.zeros((len(states.names), len(outputs.names)))
+    return (
+        matrices.vector(x0, "x0", states),
+        matrices.covariance(P0, "P0", states) if "P0" in document else wide,
+        uncorrelated if S == 0 else matrices.matrix(S, "S", states, outputs),
+    )
 
 
-def _parameters(value: Any, field: str) -> list[str]:
-    if values.sequence(value, field, MAX_NAMES):
-        raise values.refuse(field, "are for expressions, which this version does not evaluate.")
-    return []
+def _read_wraps(document: dict[str, Any], names: Names, reader: Reader) -> Vector:
+    turns = {}
+    if "wraps" in document:
+        table = document["wraps"] = values.table(document["wraps"], "wraps", names.outputs.names)
+        turns = {name: reader.positive(table, name, f"wraps.{name}") for name in table}
+    return np.array([turns.get(name, 0.0) for name in names.outputs.names])
 
 
 def _unit(value: Any, field: str) -> str:
     return values.text(value, field, values.MAX_NAME_LENGTH)
 
 
-def _axis(document: dict[str, Any], noun: str) -> Axis:
-    key = f"{noun}s"
-    written = values.sequence(document.get(key, []), key, MAX_NAMES)
-    names = tuple(values.name(item, key) for item in written)
-    if not names and key in _REQUIRED:
-        raise values.refuse(key, "needs at least one name.")
-    _refuse_repeats(names, key, "is given twice")
-    if key in document:
-        document[key] = list(names)
-    return Axis(noun, names)
+def _finished(item: Declared, units: dict[str, str], linker: Linker, clock: Clock) -> UnknownInput:
+    unknown, process = item.unknown, None
+    if item.dynamics:
+        Q = linker.transition(item.dynamics.Q)
+        process = processes.process(item.dynamics, Q, item.field, clock)
+    unit = units.get(unknown.name, units.get(unknown.signal or "", ""))
+    return replace(unknown, unit=unit, process=process)
 
 
-def _unknowns(
-    document: dict[str, Any], plant: Surroundings
-) -> tuple[list[Declared], list[Declared]]:
-    groups = []
-    for key in ("faults", "disturbances"):
-        entries = values.sequence(document.get(key, []), key, MAX_NAMES)
-        group = [
-            read_unknown(entry, f"{key}[{i}]", plant, fault=key == "faults")
-            for i, entry in enumerate(entries)
-        ]
-        if key in document:
-            document[key] = [item.entry for item in group]
-        groups.append(group)
-    faults, disturbances = groups
-    names = tuple(item.unknown.name for item in faults + disturbances)
-    _refuse_repeats(names, "faults", "names two faults or disturbances")
-    return faults, disturbances
+def _with_coloured_noise(model: Model, item: Declared, linker: Linker, clock: Clock) -> Model:
+    process = _finished(item, {}, linker, clock).process
+    assert process
+    state, output = linker.transition(item.state), linker.outputs(item.output)
+    added = output.astype(float) * np.sqrt(processes.variance(process, clock))
+    model = replace(model, sensor_noise=np.hypot(model.sensor_noise, added))
+    return with_source(model, Source(item.unknown.name, process, state, output))
 
 
-def _keyed(
-    document: dict[str, Any], key: str, readers: dict[str, Callable[[Any, str], Any]]
-) -> dict[str, Any]:
-    if key not in document:
-        return {}
-    entries = values.table(document[key], key, readers)
-    document[key] = {name: readers[name](entry, f"{key}.{name}") for name, entry in entries.items()}
-    return dict(document[key])
+def _refuse_too_many_states(items: Sequence[Declared], S: Matrix) -> None:
+    count = S.shape[1] if S.any() else 0
+    for item in items:
+        count += len(item.dynamics.A) if item.dynamics else 0
+        if count > MAX_HIDDEN:
+            limit = f"the limit of {MAX_HIDDEN} states for noise, faults and disturbances"
+            raise values.refuse(item.field, f"takes the model past {limit}.")
 
 
-def _refuse_repeats(names: tuple[str, ...], field: str, complaint: str) -> None:
-    for name, count in Counter(names).items():
-        if count > 1:
-            raise ModelError(f'{field}: "{name}" {complaint}. Rename one.', field=field)
+def _refuse_overflow(model: Model) -> None:
+    document = model.document
+    f, h = ("f" if "f" in document else None), ("h" if "h" in document else None)
+    keys = (f or "A", f or "B", h or "C", h or "D", "Q", "R", "faults", "faults")
+    for key, matrix in zip(keys, model.matrices, strict=True):
+        if not np.all(np.abs(matrix) <= values.MAX_MAGNITUDE):
+            raise values.refuse(key, f"gives a number past the limit of {values.MAX_MAGNITUDE:g}.")
+    if not all(np.all(np.abs(matrix) <= values.MAX_MAGNITUDE) for matrix in model.sampled):
+        raise values.refuse(keys[0], "makes the state overflow within one sample_period.")

@@ -1,5 +1,9 @@
-"""Matrices as users write them → arrays of the right shape."""
+"""Matrices as users write them → arrays of the right shape.
 
+An array holds floats, or objects if an entry is an expression.
+"""
+
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -31,28 +35,31 @@ def _counted(count: int, noun: str) -> str:
     return f"{count} {noun}{'' if count == 1 else 's'}"
 
 
-def numbers(value: Any, field: str) -> Any:
+def numbers(value: Any, field: str, read: Callable[[Any, str, str], Any] = values.number) -> Any:
     """A number, a flat list or a list of rows, in floats but otherwise as written."""
     if isinstance(value, np.ndarray):
         value = value.tolist()
     if not values.is_sequence(value):
-        return values.number(value, field)
+        return read(value, field, "")
     rows = values.sequence(value, field, _MAX_ENTRIES)
     if not any(values.is_sequence(row) for row in rows):
-        return [values.number(entry, field, f"entry {i} ") for i, entry in enumerate(rows, 1)]
-    rows = [values.sequence(row, field, _MAX_ENTRIES) for row in rows]
+        return [read(entry, field, f"entry {i} ") for i, entry in enumerate(rows, 1)]
+    rows = [
+        [
+            read(entry, field, f"row {i}, column {j} ")
+            for j, entry in enumerate(values.sequence(row, field, _MAX_ENTRIES), 1)
+        ]
+        for i, row in enumerate(rows, 1)
+    ]
     for i, row in enumerate(rows, 1):
         if len(row) != len(rows[0]):
             lengths = f"{_counted(len(row), 'number')}, but row 1 has {len(rows[0])}"
             raise values.refuse(field, f"row {i} has {lengths}.")
-    return [
-        [values.number(entry, field, f"row {i}, column {j} ") for j, entry in enumerate(row, 1)]
-        for i, row in enumerate(rows, 1)
-    ]
+    return rows
 
 
 def matrix(written: Any, field: str, rows: Axis, columns: Axis) -> Matrix:
-    array = np.array(written, dtype=float)
+    array = np.array(written)
     shape = (len(rows.names), len(columns.names))
     if array.size == 0 and 0 in shape:
         return np.zeros(shape)
@@ -66,7 +73,7 @@ def matrix(written: Any, field: str, rows: Axis, columns: Axis) -> Matrix:
 
 
 def vector(written: Any, field: str, axis: Axis) -> Vector:
-    array = np.array(written, dtype=float)
+    array = np.array(written)
     if array.ndim == 0 and array == 0:
         return np.zeros(len(axis.names))
     if array.ndim == 2 and 1 not in array.shape:
@@ -76,15 +83,18 @@ def vector(written: Any, field: str, axis: Axis) -> Vector:
     return array.ravel()
 
 
-def covariance(written: Any, field: str, axis: Axis) -> Matrix:
+def square(written: Any, field: str, axis: Axis) -> Matrix:
     """From a matrix, its diagonal, or one number for the whole diagonal."""
-    array = np.array(written, dtype=float)
+    array = np.array(written)
     if array.ndim == 0:
         array = np.full(len(axis.names), array)
     if array.ndim == 1:
         array = np.diag(vector(array, field, axis))
-    array = matrix(array, field, axis, axis)
+    return matrix(array, field, axis, axis)
 
+
+def covariance(written: Any, field: str, axis: Axis) -> Matrix:
+    array = square(written, field, axis)
     variances = np.diag(array)
     if variances.min() < 0:
         at = int(variances.argmin())
@@ -100,16 +110,23 @@ def covariance(written: Any, field: str, axis: Axis) -> Matrix:
             f"but row {j + 1}, column {i + 1} is {array[j, i]:.12g}.",
         )
     array = (array + array.T) / 2
-    # Clipped, so that a wild entry cannot overflow: past 1 it is indefinite in any case.
-    spread, directions = np.linalg.eigh(np.clip(array / np.outer(scale, scale), -2, 2))
-    if spread[0] < -_NEGATIVE_TOLERANCE:
-        involved = values.listed(main_names(directions[:, 0], axis.names))
+    if involved := too_correlated(array, axis.names):
         raise values.refuse(
             field,
             f"is not positive semi-definite: the covariances between {involved} are larger "
             "than their variances allow.",
         )
     return array
+
+
+def too_correlated(array: Matrix, names: tuple[str, ...]) -> str:
+    """The names that keep a symmetric matrix from being a covariance, if any do."""
+    scale = _scale(np.diag(array))
+    # Clipped, so that a wild entry cannot overflow: past 1 it is indefinite in any case.
+    spread, directions = np.linalg.eigh(np.clip(array / np.outer(scale, scale), -2, 2))
+    if spread[0] >= -_NEGATIVE_TOLERANCE:
+        return ""
+    return values.listed(main_names(directions[:, 0], names))
 
 
 def _scale(variances: Vector) -> Vector:

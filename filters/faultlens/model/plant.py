@@ -1,8 +1,6 @@
 """A checked model."""
 
-import hashlib
-import json
-from dataclasses import asdict, dataclass, field, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, Literal, NamedTuple
 
@@ -12,6 +10,7 @@ from faultlens.arrays import Matrix, Vector
 from faultlens.model import values
 from faultlens.model.discretise import discretise
 from faultlens.model.expressions.program import Program
+from faultlens.model.fingerprint import fingerprint
 
 ESTIMATORS = (
     *("auto", "kalman", "orfsf", "arthskf", "ekf"),
@@ -146,23 +145,8 @@ class Model:
 
     @cached_property
     def fingerprint(self) -> str:
-        """Equal for equal models, however they are spelled.
-
-        Checkpoints hold it. So it leaves defaults out: a new key must not change an old model's.
-        """
-        defaults = asdict(AlarmSettings())
-        content = {
-            "text": [self.name, self.document.get("description"), self.units],
-            "names": [self.states, self.inputs, self.outputs],
-            "time": [self.sample_period, self.continuous],
-            "matrices": [matrix.tolist() for matrix in self.matrices],
-            "start": [self.x0.tolist(), None if np.isinf(self.P0).any() else self.P0.tolist()],
-            "offsets": self.offsets.tolist(),
-            "unknowns": [[unknown.name, unknown.kind] for unknown in self.unknowns],
-            "estimator": self.estimator,
-            "alarms": {k: v for k, v in asdict(self.alarms).items() if v != defaults[k]},
-        }
-        return hashlib.sha256(json.dumps(content, sort_keys=True).encode()).hexdigest()
+        """Equal for equal models. Checkpoints hold it."""
+        return fingerprint(self)
 
     def with_estimator(self, name: str) -> "Model":
         """Its options stay only if the name does."""

@@ -1,66 +1,68 @@
-"""The `faults` and `disturbances` of a document."""
+"""The `faults`, `disturbances` and `coloured_noise` of a document."""
 
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from faultlens.arrays import Matrix, Vector
-from faultlens.model import matrices, values
-from faultlens.model.matrices import Axis
+from faultlens.model import matrices, processes, values
+from faultlens.model.expressions.reader import Reader, Scope
+from faultlens.model.names import Names
 from faultlens.model.plant import UnknownInput
+from faultlens.model.processes import Clock, Dynamics
+
+_WAYS = ("actuator", "sensor", "state", "output")
 
 
 class Declared(NamedTuple):
     unknown: UnknownInput
     state: Vector
     output: Vector
-    entry: dict[str, Any]  # for the document
+    dynamics: Dynamics | None
+    field: str
 
 
 class Surroundings(NamedTuple):
     """What an entry may refer to."""
 
-    states: Axis
-    inputs: Axis
-    outputs: Axis
+    names: Names
     B: Matrix
     D: Matrix
+    clock: Clock
+    reader: Reader
+    scope: Scope  # of the vectors
 
 
-def read_unknown(written: Any, field: str, plant: Surroundings, *, fault: bool) -> Declared:
-    ways = ("actuator", "sensor", "state", "output")
-    entry = values.table(written, field, ("name", *ways))
-    if "name" not in entry:
+def read_unknowns(document: dict[str, Any], key: str, plant: Surroundings) -> list[Declared]:
+    if key not in document:
+        return []
+    document[key] = [
+        values.table(written, f"{key}[{i}]", ("name", *_WAYS, *processes.KEYS))
+        for i, written in enumerate(values.sequence(document[key], key, values.MAX_NAMES))
+    ]
+    return [_unknown(entry, key, f"{key}[{i}]", plant) for i, entry in enumerate(document[key])]
+
+
+def _unknown(entry: dict[str, Any], key: str, field: str, plant: Surroundings) -> Declared:
+    name = field
+    if "name" in entry:
+        name = entry["name"] = values.name(entry["name"], f"{field}.name")
+    elif key != "coloured_noise":
         raise values.refuse(field, "needs a name.")
-    name = entry["name"] = values.name(entry["name"], f"{field}.name")
-    given = [way for way in ways if way in entry]
+    given = [way for way in _WAYS if way in entry]
     if len(given) != 1 and given != ["state", "output"]:
+        called = f'("{name}") ' if "name" in entry else ""
         raise values.refuse(
             field,
-            f'("{name}") must have just one of: actuator, sensor, or the vectors state and/or '
+            f"{called}must have just one of: actuator, sensor, or the vectors state and/or "
             f"output. It has {values.listed(given) or 'none'}.",
         )
+    signal, state, output = _way_in(entry, field, plant)
+    dynamics = processes.read_dynamics(entry, field, plant.clock, plant.reader)
+    if dynamics is None and key == "coloured_noise":
+        raise values.refuse(field, "needs sigma and time_constant, or Q and A.")
 
-    state, output = np.zeros(len(plant.states.names)), np.zeros(len(plant.outputs.names))
-    signal = None
-    if "actuator" in entry:
-        names = plant.inputs.names
-        signal = values.choice(entry["actuator"], f"{field}.actuator", names, "an input")
-        entry["actuator"] = signal
-        state, output = plant.B[:, names.index(signal)], plant.D[:, names.index(signal)]
-    if "sensor" in entry:
-        names = plant.outputs.names
-        signal = values.choice(entry["sensor"], f"{field}.sensor", names, "an output")
-        entry["sensor"] = signal
-        output[names.index(signal)] = 1
-    if "state" in entry:
-        entry["state"] = matrices.numbers(entry["state"], f"{field}.state")
-        state = matrices.vector(entry["state"], f"{field}.state", plant.states)
-    if "output" in entry:
-        entry["output"] = matrices.numbers(entry["output"], f"{field}.output")
-        output = matrices.vector(entry["output"], f"{field}.output", plant.outputs)
-
-    if not fault:
+    if key != "faults":
         unknown = UnknownInput(name, "disturbance", signal, "")
     elif "actuator" in entry:
         unknown = UnknownInput(name, "actuator_fault", signal, "")
@@ -68,4 +70,26 @@ def read_unknown(written: Any, field: str, plant: Surroundings, *, fault: bool) 
         unknown = UnknownInput(name, "process_fault", signal, "")
     else:
         unknown = UnknownInput(name, "sensor_fault", signal, "")
-    return Declared(unknown, state, output, entry)
+    return Declared(unknown, state, output, dynamics, field)
+
+
+def _way_in(
+    entry: dict[str, Any], field: str, plant: Surroundings
+) -> tuple[str | None, Vector, Vector]:
+    states, inputs, outputs, _ = plant.names
+    if "actuator" in entry:
+        signal = values.choice(entry["actuator"], f"{field}.actuator", inputs.names, "an input")
+        entry["actuator"], column = signal, inputs.names.index(signal)
+        return signal, plant.B[:, column], plant.D[:, column]
+    if "sensor" in entry:
+        signal = values.choice(entry["sensor"], f"{field}.sensor", outputs.names, "an output")
+        entry["sensor"] = signal
+        unit = np.array([float(name == signal) for name in outputs.names])
+        return signal, np.zeros(len(states.names)), unit
+
+    def vector(key: str, axis: matrices.Axis) -> Vector:
+        place = f"{field}.{key}"
+        written = plant.reader.array(entry, key, place, plant.scope) if key in entry else 0
+        return matrices.vector(written, place, axis)
+
+    return None, vector("state", states), vector("output", outputs)

@@ -5,16 +5,20 @@ import math
 import numbers
 import reprlib
 import unicodedata
-from collections.abc import Collection, Mapping
+from collections import Counter
+from collections.abc import Callable, Collection, Mapping
 from typing import Any
 
 import numpy as np
 
 from faultlens.errors import ModelError
 
+MAX_NAMES = 200  # in each list of a model
 MAX_NAME_LENGTH = 200
 MAX_TEXT_LENGTH = 10_000
 MAX_MAGNITUDE = 1e100
+
+QUOTE_COMMAS = "In YAML, put quotes around an expression that holds a comma."
 
 _SWITCHES = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
 
@@ -124,11 +128,30 @@ def table(value: Any, field: str, known: Collection[str]) -> dict[str, Any]:
     entries = {str(key).strip(): entry for key, entry in value.items()}
     for key in entries:
         if key not in known:
+            cut = key.count(")") > key.count("(")
+            advice = QUOTE_COMMAS if cut else suggestion(key, known)
             raise ModelError(
-                f"{where} has an unknown key {shown(key)}. {suggestion(key, known)}",
+                f"{where} has an unknown key {shown(key)}. {advice}",
                 field=_printable(f"{field}.{key}" if field else key),
             )
     return {key: entry for key, entry in entries.items() if entry is not None}
+
+
+def keyed(
+    document: dict[str, Any], key: str, readers: Mapping[str, Callable[[Any, str], Any]]
+) -> dict[str, Any]:
+    """The table at `key`, each entry through its reader. It is also put back in `document`."""
+    if key not in document:
+        return {}
+    entries = table(document[key], key, readers)
+    document[key] = {name: readers[name](entry, f"{key}.{name}") for name, entry in entries.items()}
+    return dict(document[key])
+
+
+def refuse_repeats(names: Collection[str], field: str, complaint: str) -> None:
+    for repeated, count in Counter(list(names)).items():
+        if count > 1:
+            raise ModelError(f'{field}: "{repeated}" {complaint}. Rename one.', field=field)
 
 
 def _printable(field: str) -> str:

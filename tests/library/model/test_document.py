@@ -83,7 +83,7 @@ def test_rounding_error_in_a_covariance_is_accepted():
         ({"R": [1, -1]}, "R", "gives meter the variance -1"),
         ({"B": [1, 2, 3]}, "B", "B has 3 rows"),
         ({"A": [[1, 1], [0]]}, "A", "row 2 has 1 number, but row 1 has 2"),
-        ({"A": [[1, "x"], [0, 1]]}, "A", "row 1, column 2 must be a finite number"),
+        ({"A": [[1, "x"], [0, 1]]}, "A", 'A row 1, column 2: "x" has the unknown name'),
         ({"A": [[1, np.nan], [0, 1]]}, "A", "must be a finite number"),
         ({"sample_period": 0}, "sample_period", "must be from 1e-06"),
         ({"output": ["y"]}, "output", 'Did you mean "outputs"?'),

@@ -3,6 +3,11 @@
 from dataclasses import dataclass, replace
 
 from faultlens.arrays import Integers, Matrix, Vector
+from faultlens.model.expressions import machine
+
+LARGEST = 1e150  # the machine's bound on any result
+
+_PARTIAL = {machine.SQRT: "sqrt", machine.LOG: "log", machine.ASIN: "asin", machine.ACOS: "acos"}
 
 
 @dataclass(frozen=True)
@@ -42,9 +47,24 @@ class Program:
     registers: Vector  # after a run at the typical point
     state_terms: Matrix  # (named states, 1), of numbers and Varying
     output_terms: Matrix  # (outputs, 1)
-    nonlinear: bool  # whether a state or an input is in any expression
+    nonlinear: bool  # whether any entry or term needs the states or the inputs
     origins: tuple[str, ...]  # for each instruction, where it is written
 
     def complaint(self, instruction: int, left: float, right: float) -> str:
         """Why an instruction had no finite result, as a clause with no full stop."""
-        return f"{self.origins[instruction]} has no value at {left:g}, {right:g}"
+        operation, _, first, second, _ = self.code[instruction]
+        if operation == machine.SQRT and first != second:
+            return self.origins[instruction]  # a guard: see `emission.py`
+        return f"{self.origins[instruction]} has no value, since {reason(operation, left, right)}"
+
+
+def reason(operation: int, left: float, right: float) -> str:
+    if operation in _PARTIAL:
+        # All the digits, or a rounding error past the end of the domain would look legal.
+        given = repr(float(left)) if f"{abs(left):g}" == "1" and abs(left) != 1 else f"{left:g}"
+        return f"{_PARTIAL[operation]} was given {given}"
+    if operation in (machine.DIVIDE, machine.MODULO) and right == 0:
+        return "it divides by 0"
+    if operation == machine.POWER:
+        return f"{left:g} was raised to the power {right:g}"
+    return f"a part of it is larger than {LARGEST:g}"

@@ -1,0 +1,40 @@
+"""An expression's text → numbers, names and signs."""
+
+import re
+import unicodedata
+from collections.abc import Iterator
+from typing import NamedTuple
+
+_SAME = {"−": "-", "–": "-", "×": "*", "·": "*", "⋅": "*", "÷": "/", "**": "^"}
+# Not \w, which leaves out the vowel signs of many scripts.
+_LETTER = r"(?:[A-Za-z0-9_]|[^\x00-\x7f\s−–×·⋅÷])"
+_TOKEN = re.compile(
+    r"(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-−+]?[0-9]+)?)"
+    rf"|(?P<name>{_LETTER}+)"
+    r"|`(?P<quoted>(?:[^`]|``)+)`"
+    r"|(?P<sign>\*\*|\S)"
+)
+
+
+class Token(NamedTuple):
+    kind: str  # number, name, sign or end
+    text: str
+    at: int  # the character, from 1
+
+
+def tokens(text: str) -> Iterator[Token]:
+    for match in _TOKEN.finditer(text):
+        kind, at = match.lastgroup or "", match.start() + 1
+        word = match[kind]
+        if kind == "number":
+            yield Token(kind, word.replace("−", "-"), at)
+        elif kind == "sign":
+            yield Token(kind, _SAME.get(word, word), at)
+        else:
+            yield Token("name", composed(word.replace("``", "`")), at)
+    yield Token("end", "", len(text) + 1)
+
+
+def composed(name: str) -> str:
+    """An accent is the same whether it is typed with its letter or after it."""
+    return unicodedata.normalize("NFC", name)
