@@ -102,7 +102,7 @@ def _refuse_stiffness(model: Model) -> None:
 def _cause(program: Program, registers: Vector, outcome: int) -> str:
     if outcome in (kernels.BAD_Q, kernels.BAD_R):
         key = "Q" if outcome == kernels.BAD_Q else "R"
-        return f"{key} has a negative variance there, or is not positive semi-definite."
+        return f"{key} is not positive semi-definite there."
     left, right = registers[program.code[outcome, [LEFT, RIGHT]]]
     return (
         f"{program.complaint(outcome, left, right)}. Guard the expression with max or abs, or "
@@ -111,7 +111,8 @@ def _cause(program: Program, registers: Vector, outcome: int) -> str:
 
 
 def _table(written: Matrix) -> Table:
-    varying = [(at, entry) for at, entry in np.ndenumerate(written) if isinstance(entry, Varying)]
+    entries = np.ndenumerate(np.asarray(written, dtype=np.object_))
+    varying = [(at, entry) for at, entry in entries if isinstance(entry, Varying)]
     links = np.array([(*at, entry.register) for at, entry in varying], dtype=np.int64)
     factors = np.array([entry.factor for _, entry in varying], dtype=np.float64)
     return Table(np.array(written, dtype=np.float64, order="C"), links.reshape(-1, 3), factors)
