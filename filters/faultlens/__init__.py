@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from faultlens.model import Model, load_model
     from faultlens.monitor import Monitor
     from faultlens.results import Results
+    from faultlens.smoothing import smooth
 
 __all__ = [
     "Alarm",
@@ -28,10 +29,11 @@ __all__ = [
     "Results",
     "check",
     "load_model",
+    "smooth",
 ]
 
 # Loaded on first use: a command that needs no filter should not wait for NumPy and Numba.
-_MODULES = ("errors", "model", "diagnosis.alarm", "results", "checking", "monitor")
+_MODULES = ("errors", "model", "diagnosis.alarm", "results", "checking", "monitor", "smoothing")
 
 
 def __getattr__(name: str) -> Any:

@@ -27,7 +27,9 @@ def _sources_digest() -> str:
 
 _READ_BY_KERNELS = (
     "model/discretise.py",
+    "model/expressions/machine.py",
     "model/scaling.py",
+    "estimators/variation.py",
     "estimators/system.py",
     "diagnosis/watch.py",
 )

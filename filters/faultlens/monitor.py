@@ -4,16 +4,17 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from faultlens import checkpoint as checkpoints
-from faultlens.checking.obstacles import choose_estimator, obstacles
+from faultlens.arrays import Integers, Matrix, Vector
+from faultlens.checking.choice import choose
 from faultlens.diagnosis.alarm import Alarm
-from faultlens.diagnosis.design import Design
-from faultlens.diagnosis.engine import Engine
+from faultlens.diagnosis.engine import Blueprint, Engine
+from faultlens.diagnosis.forecast import forecast
 from faultlens.diagnosis.health import Health, assess
-from faultlens.errors import CheckpointError, ModelError
+from faultlens.errors import CheckpointError, DataError
 from faultlens.model import Model, load_model
-from faultlens.model.scaling import Scales, natural_scales
 from faultlens.results import Record, Results
 from faultlens.telemetry.batch import NO_TIME, Batch
 from faultlens.telemetry.ordering import put_in_order
@@ -32,20 +33,18 @@ class Monitor:
         self._last_time = int(NO_TIME)
         self._last_values = np.full(len(model.signals), np.nan)
         if checkpoint is None:
-            self._engine = Engine(_design(model, natural_scales(model)), first_number=1)
+            self._engine = Engine(Blueprint(model, choose(model)), first_number=1)
             return
         header, arrays = checkpoints.decode(bytes(checkpoint))
         if header["model"] != model.fingerprint:
             raise CheckpointError("The checkpoint was made with another model.")
-        # The saved numbers are in these units, so they are not worked out afresh.
-        scales = Scales(*(arrays[f"scales.{name}"].copy() for name in Scales._fields))
-        self._engine = Engine(_design(model, scales), first_number=1)
+        self._engine = Engine(Blueprint(model, choose(model), arrays), first_number=1)
         self._engine.restore(header, arrays)
         self._last_time, self._last_values = header["last_time"], arrays["last_values"].copy()
 
     @property
     def model(self) -> Model:
-        return self._engine.design.model
+        return self._engine.blueprint.model
 
     @property
     def last_time(self) -> int | None:
@@ -73,11 +72,32 @@ class Monitor:
         fresh, skipped, duplicates = put_in_order(
             batch, self._last_time, self._last_values, model.sample_period
         )
-        table = self._engine.run(_plain(fresh.times), _plain(fresh.values))
+        # Only an expression can fail halfway through a batch.
+        before = self.checkpoint() if model.program is not None else None
+        try:
+            table = self._filter(_plain(fresh.times), _plain(fresh.values))
+        except DataError:
+            assert before is not None
+            self._engine = Engine(self._engine.blueprint, first_number=1)
+            self._engine.restore(*checkpoints.decode(before))
+            raise
         if len(fresh):
             self._last_time, self._last_values = int(fresh.times[-1]), fresh.values[-1].copy()
         alarms = self._engine.ledger.take_changes()
         return Results(model.result_fields, table, alarms, fresh, skipped, duplicates)
+
+    def _filter(self, times: Integers, values: Matrix) -> Matrix:
+        return self._engine.run(times, values)
+
+    def forecast(
+        self, steps: int, inputs: Mapping[str, ArrayLike] | None = None
+    ) -> dict[str, Vector]:
+        """The states and outputs, with their sigmas, 1 to `steps` periods after the last sample.
+
+        inputs: a number, or one for each step, for any input or parameter. The others keep their
+        last values, as faults and disturbances keep their last estimates.
+        """
+        return forecast(self._engine, steps, inputs or {})
 
     def health(self) -> Health:
         """Whether the recent residuals are what the model's Q and R lead one to expect."""
@@ -88,29 +108,21 @@ class Monitor:
 
         Later samples must still be newer than the last one, and alarm numbers go on.
         """
-        ledger, design = self._engine.ledger, self._engine.design
+        ledger, blueprint = self._engine.ledger, self._engine.blueprint
         if model is not None:
-            design = _design(model, natural_scales(model))
+            blueprint = Blueprint(model, choose(model))
             if model.signals != self.model.signals:
                 self._last_values = np.full(len(model.signals), np.nan)
         for episode in list(ledger.active.values()):
             ledger.close(episode, self._last_time)
-        self._engine = Engine(design, ledger.next_number)
+        self._engine = Engine(blueprint, ledger.next_number)
         return ledger.take_changes()
 
     def checkpoint(self) -> bytes:
         """The whole state. `Monitor(model, checkpoint)` goes on with the very same numbers."""
         header = {"model": self.model.fingerprint, "last_time": self._last_time}
-        arrays = dict(checkpoints.named_arrays("scales", self._engine.design.scales))
-        arrays |= {"last_values": self._last_values, **self._engine.arrays()}
+        arrays = {"last_values": self._last_values, **self._engine.arrays()}
         return checkpoints.encode(header | self._engine.header(), arrays)
-
-
-def _design(model: Model, scales: Scales) -> Design:
-    plant = scales.apply(model.sampled)
-    if problems := obstacles(model, scales, plant):
-        raise ModelError(" ".join(problems))
-    return Design(model, scales, choose_estimator(model, plant))
 
 
 def _plain(array: Any) -> Any:

@@ -1,19 +1,17 @@
 """Why no estimator can run a model, in the user's own names."""
 
 from collections.abc import Iterator, Sequence
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
-from faultlens.arrays import Matrix
-from faultlens.estimators.steady_state import decouple
+from faultlens.estimators.steady_state import decouple, hidden_modes
 from faultlens.model import Model
+from faultlens.model.expressions.program import Varying
 from faultlens.model.matrices import main_names
 from faultlens.model.plant import Matrices
-from faultlens.model.scaling import RANK_TOLERANCE, Scales
+from faultlens.model.scaling import RANK_TOLERANCE, Scales, natural_scales
 from faultlens.model.structure import split_columns
-
-_UNIT_CIRCLE = 1 - 1e-9
 
 
 def quoted(names: Sequence[str]) -> str:
@@ -21,43 +19,24 @@ def quoted(names: Sequence[str]) -> str:
     return " and ".join([", ".join(words[:-1]), words[-1]] if len(words) > 1 else words)
 
 
-def choose_estimator(model: Model, plant: Matrices) -> str:
-    if model.estimator != "auto":
-        return model.estimator
-    if not model.unknowns:
-        return "kalman"
-    return "arthskf" if _output_disturbances(model, plant) else "orfsf"
+class Obstacles(NamedTuple):
+    problems: list[str]
+    warnings: list[str]
 
 
-def obstacles(model: Model, scales: Scales, plant: Matrices) -> list[str]:
-    """plant: over one period, in natural units."""
-    problems = [
-        *_broken_assumptions(model, plant),
-        *_exact_outputs(model, scales, plant),
-        *_undetectable_states(model, plant),
-        *_rank_failures(model, plant),
-    ]
-    # The zeros are defined only once the rest holds.
-    return problems or list(_unstable_zeros(model, plant))
-
-
-def _output_disturbances(model: Model, plant: Matrices) -> list[str]:
-    reach = np.linalg.norm(plant.J[:, len(model.faults) :], axis=0) > RANK_TOLERANCE
-    return [item.name for item, acts in zip(model.disturbances, reach, strict=True) if acts]
-
-
-def _broken_assumptions(model: Model, plant: Matrices) -> Iterator[str]:
-    if model.estimator == "kalman" and model.unknowns:
-        yield (
-            "The Kalman filter assumes that no fault or disturbance acts, but the model declares "
-            f"{quoted([item.name for item in model.unknowns])}. Use the estimator auto, or "
-            "remove them."
-        )
-    if model.estimator == "orfsf" and (names := _output_disturbances(model, plant)):
-        yield (
-            "ORFSF assumes that no disturbance acts directly on the outputs, but the model has "
-            f"{quoted(names)} there. Use the estimator arthskf or auto."
-        )
+def obstacles(model: Model) -> Obstacles:
+    """To the best unbiased filter."""
+    scales = natural_scales(model)
+    plant = scales.apply(model.sampled)
+    problems = [*_exact_outputs(model, scales, plant), *_rank_failures(model, plant)]
+    hidden = list(_undetectable_states(model, plant))
+    if not problems and not hidden:  # The zeros are defined only once the rest holds.
+        hidden = list(_unstable_zeros(model, plant))
+    A, _, C, _, _, _, G, J = model.written
+    if not any(isinstance(entry, Varying) for matrix in (A, C, G, J) for entry in matrix.flat):
+        return Obstacles(hidden + problems, [])
+    remark = "At one typical instant, which the plant's variation may mend: "
+    return Obstacles(problems, [remark + text for text in hidden])
 
 
 def _exact_outputs(model: Model, scales: Scales, plant: Matrices) -> Iterator[str]:
@@ -78,26 +57,9 @@ def _exact_outputs(model: Model, scales: Scales, plant: Matrices) -> Iterator[st
             return
 
 
-def _hidden_modes(A: Matrix, C: Matrix) -> Iterator[tuple[float, Any]]:
-    """(growth per step, direction) of each mode that neither decays nor shows in C."""
-    modes = np.linalg.eigvals(A)
-    # Rounding scatters a repeated eigenvalue, so ±1 are tried exactly.
-    candidates = [one for one in (1.0, -1.0) if np.abs(modes - one).min() < 1e-3]
-    candidates += [mode for mode in modes if abs(mode) >= _UNIT_CIRCLE and mode.imag >= 0]
-    tried: list[complex] = []
-    for mode in candidates:
-        if any(abs(mode - other) < 1e-7 for other in tried):
-            continue
-        tried.append(mode)
-        pencil = np.vstack([mode * np.eye(len(A)) - A, C])
-        _, strengths, directions = np.linalg.svd(pencil, full_matrices=False)
-        if strengths[-1] < RANK_TOLERANCE * max(1.0, abs(mode)):
-            yield float(abs(mode)), directions[-1].conj()
-
-
 def _undetectable_states(model: Model, plant: Matrices) -> Iterator[str]:
-    for growth, direction in _hidden_modes(plant.A, plant.C):
-        names = main_names(direction, model.states)
+    for growth, direction in hidden_modes(plant.A, plant.C):
+        names = main_names(direction, model.states + model.hidden)
         what = "A mix of the states" if len(names) > 1 else "The state"
         yield (
             f"{what} {quoted(names)} is undetectable: no output shows it, and it does not die "
@@ -143,11 +105,12 @@ def _unstable_zeros(model: Model, plant: Matrices) -> Iterator[str]:
     if not model.unknowns:
         return
     form = decouple(plant)
-    for growth, direction in _hidden_modes(form.A, form.H):
+    for growth, direction in hidden_modes(form.A, form.H):
         mix = np.hstack([form.direct, form.delayed]) @ np.linalg.pinv(form.S) @ plant.C @ direction
         names = main_names(mix, tuple(item.name for item in model.unknowns))
+        moved = main_names(direction, model.states + model.hidden)
         yield (
-            f"{quoted(names)} can move {quoted(main_names(direction, model.states))} in a way that "
+            f"{quoted(names)} can move {quoted(moved)} in a way that "
             f"no output shows and that does not die away (an unstable invariant zero, of size "
             f"{growth:.4g}), so the estimates would diverge. Add a sensor, or declare less."
         )

@@ -72,9 +72,7 @@ def sensitivities(
         shows_as.append(np.abs(_signatures(without, *columns)).max(axis=(0, 1)) > _INVISIBLE)
 
     signatures = _signatures(steady, *columns)
-    flat = (steady.parity @ steady.signatures(*columns, HORIZONS[-1])).reshape(
-        -1, len(model.signals)
-    )
+    flat = (steady.parity @ steady.signatures(*columns, HORIZONS[-1])).reshape(-1, len(model.parts))
     norms = np.linalg.norm(flat, axis=0)
     alike = np.square(flat.T @ flat) / np.maximum(np.outer(norms, norms) ** 2, _INVISIBLE**4)
     # Still rivals at twice the smallest size that is seen within the longest horizon.
@@ -86,11 +84,11 @@ def sensitivities(
 
     covered = {item.signal for item in model.unknowns}
     units, parts = np.concatenate([scales.input, scales.output]), {}
-    for part, name in enumerate(model.signals):
+    for part, name in enumerate(model.parts):
         if name in covered:
             continue
         if norms[part] > _INVISIBLE:
-            others = [model.signals[i] for i in np.flatnonzero(rivals[part]) if i != part]
+            others = [model.parts[i] for i in np.flatnonzero(rivals[part]) if i != part]
         else:
             others = [
                 f.name for f, shows in zip(model.faults, shows_as, strict=True) if shows[part]

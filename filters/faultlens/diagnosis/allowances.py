@@ -11,12 +11,12 @@ from typing import Literal
 
 import numpy as np
 
-from faultlens.arrays import Integers, Matrix, Vector
+from faultlens.arrays import Matrix, Vector
 from faultlens.diagnosis.alarm import Failure
 from faultlens.diagnosis.design import Design, signal_columns
-from faultlens.diagnosis.watch import Report
+from faultlens.diagnosis.watch import NEVER, Report
 from faultlens.estimators.system import Belief, System, make_belief, make_system
-from faultlens.model.matrices import square_root
+from faultlens.model.extension import padded
 from faultlens.model.plant import Matrices
 from faultlens.model.scaling import RANK_TOLERANCE
 
@@ -45,12 +45,6 @@ class Allowance:
     episode: int = -1
 
 
-def _grown(matrix: Matrix, rows: int, columns: int) -> Matrix:
-    grown = np.zeros((rows, columns))
-    grown[: len(matrix), : matrix.shape[1]] = matrix
-    return grown
-
-
 class Layout:
     """The filter for some allowances. The `released` declared faults are taken to be absent.
 
@@ -64,7 +58,7 @@ class Layout:
         released: tuple[int, ...] = (),
         more_noise: Vector | None = None,
     ) -> None:
-        self._R = design.plant.R if more_noise is None else design.plant.R + np.diag(more_noise)
+        self._more_noise = 0.0 if more_noise is None else more_noise
         self.design, self.allowances, self.released = design, tuple(allowances), released
         self.added = sorted(
             {(item.part, role) for item in self.allowances for role in _ROLES.get(item.failure, ())}
@@ -84,12 +78,12 @@ class Layout:
 
     def _system(self) -> System:
         design, model = self.design, self.design.model
-        A, B, C, D, Q, _, G, J = design.plant
+        A, B, C, D, Q, R, G, J = design.plant
         released = list(self.released)
         B, D = np.hstack([B, G[:, released]]), np.hstack([D, J[:, released]])
         size = self.states
-        A, Q, C = _grown(A, size, size), _grown(Q, size, size), _grown(C, len(C), size)
-        B, G = _grown(B, size, B.shape[1]), _grown(G, size, G.shape[1])
+        A, Q, C = padded(A, size, size), padded(Q, size, size), padded(C, len(C), size)
+        B, G = padded(B, size, B.shape[1]), padded(G, size, G.shape[1])
 
         into_state, into_output = signal_columns(design.plant)
         multiplies = np.full(self.states, -1, dtype=np.int64)
@@ -103,32 +97,17 @@ class Layout:
                 A[self._entries.index((part, "level")), i] = per_sample
             else:
                 multiplies[i] = part
-        return make_system(
-            Matrices(A, B, C, D, Q, self._noise(None), G[:, self._kept], J[:, self._kept]),
-            faults=len(model.faults) - len(released),
-            estimator=design.estimator,
-            continuous=model.continuous,
-            period=model.sample_period,
-            multiplies=multiplies,
-            input_offsets=np.append(design.input_offsets, np.zeros(len(released))),
-        )
+        self.plant = Matrices(A, B, C, D, Q, R, G[:, self._kept], J[:, self._kept])
+        system = make_system(model, design.scales, self.plant, design.law)
+        return system._replace(multiplies=multiplies, more_noise=self.noise(NEVER, 1)[0])
 
-    def _noise(self, count: int | None) -> Matrix:
-        """R at a sample number, or from now on."""
-        grown = np.zeros(self.design.outputs)
+    def noise(self, first: int, samples: int) -> Matrix:
+        """(samples, outputs): the sigma of the noise that each sensor has beside R."""
+        grown = np.zeros((samples, self.design.outputs))
         for item in self.allowances:
-            if item.failure == "noise" and (count is None or item.onset <= count):
-                grown[item.part - self.design.inputs] = item.size
-        return self._R + np.diag(grown**2)
-
-    def noise_schedule(self, first: int, samples: int) -> tuple[Matrix, Integers]:
-        """The roots of R over some samples, and which one holds at each."""
-        onsets = {item.onset for item in self.allowances if item.failure == "noise"}
-        if not onsets:
-            return self.system.R_root[None], np.zeros(samples, dtype=np.int64)
-        starts = sorted({first} | {onset for onset in onsets if onset > first})
-        roots = np.array([square_root(self._noise(start)) for start in starts])
-        return roots, np.searchsorted(starts, first + np.arange(samples), side="right") - 1
+            if item.failure == "noise":
+                grown[max(0, item.onset - first) :, item.part - self.design.inputs] = item.size
+        return np.sqrt(grown**2 + self._more_noise)
 
     def kicks(self, first: int, samples: int) -> Matrix:
         kicks = np.zeros((samples, self.states))
@@ -156,13 +135,14 @@ class Layout:
 
     def report(self) -> Report:
         late, scales = list(self.system.late), self.design.scales
+        named = len(self.design.model.states)
         unknowns = [
             late.index(j) if j in late else len(late) + self.states + j
             for j in range(len(self._kept))
         ]
-        places = [len(late) + i for i in range(len(scales.state))] + unknowns
+        places = [len(late) + i for i in range(named)] + unknowns
         return Report(
             np.array(places, dtype=np.int64),
-            np.concatenate([scales.state, scales.unknown[self._kept]]),
+            np.concatenate([scales.state[:named], scales.unknown[self._kept]]),
             np.array(unknowns[: self.system.faults], dtype=np.int64),
         )

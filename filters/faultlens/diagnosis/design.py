@@ -1,6 +1,8 @@
 """All that the diagnosis works out from a model, once."""
 
+from collections.abc import Sequence
 from functools import cached_property
+from typing import cast
 
 import numpy as np
 
@@ -8,9 +10,10 @@ from faultlens.arrays import Mask, Matrix
 from faultlens.diagnosis import thresholds
 from faultlens.diagnosis.alarm import Kind
 from faultlens.diagnosis.watch import WINDOW, Rules
-from faultlens.estimators.steady_state import steady_state
+from faultlens.estimators.context import context_width
+from faultlens.estimators.steady_state import steady_state, typical_plant
 from faultlens.model import Model
-from faultlens.model.plant import Matrices
+from faultlens.model.plant import Matrices, UnknownInput
 from faultlens.model.scaling import Scales
 
 _MISSING_SAMPLES = 100
@@ -24,12 +27,26 @@ def signal_columns(plant: Matrices) -> tuple[Matrix, Matrix]:
 
 
 class Design:
-    """A `part` is a signal's place in `Model.signals`: an actuator or a sensor."""
+    """A `part` is a signal's place in `Model.parts`: an actuator or a sensor.
 
-    def __init__(self, model: Model, scales: Scales, estimator: str) -> None:
-        self.model, self.scales, self.estimator = model, scales, estimator
-        self.plant = scales.apply(model.matrices)
-        self.steady = steady_state(scales.apply(model.sampled))
+    suspects: declared faults that the model here leaves out, each to be found as its signal's.
+    """
+
+    def __init__(
+        self, model: Model, scales: Scales, law: int, suspects: Sequence[UnknownInput] = ()
+    ) -> None:
+        self.model, self.scales, self.law = model, scales, law
+        self.plant = scales.apply(model.written)
+        self.steady = steady_state(typical_plant(model, scales))
+        self.context = context_width(model)
+        self._suspects = {
+            model.parts.index(fault.signal or ""): fault for fault in reversed(suspects)
+        }
+        self.parts = [
+            self._suspects[part].name if part in self._suspects else name
+            for part, name in enumerate(model.parts)
+        ]
+        self.units = model.units | {fault.name: fault.unit for fault in suspects}
         self.inputs, self.outputs = len(model.inputs), len(model.outputs)
         self.signal_scale = np.concatenate([scales.input, scales.output])
         self.input_offsets = model.offsets[: self.inputs] / scales.input
@@ -50,7 +67,7 @@ class Design:
             directions=self.directions(*signal_columns(self.steady.plant)),
             # Where successive errors cancel, one sample's noise would swamp a smaller figure.
             long_run=np.maximum(np.sqrt(self.sum_variance[_DIRECTION_SAMPLES]), 0.7),
-            sensor_noise=np.sqrt(np.diag(self.plant.R)),
+            sensor_noise=model.sensor_noise / scales.output,
             n_sigma=settings.n_sigma,
             on_delay=settings.on_delay,
             off_delay=settings.off_delay,
@@ -91,8 +108,13 @@ class Design:
 
     def declared_on(self, part: int) -> int | None:
         """The declared fault that adds to this part, if any."""
-        signal = self.model.signals[part]
+        signal = self.model.parts[part]
         return next((j for j, item in enumerate(self.model.faults) if item.signal == signal), None)
 
+    def is_suspect(self, part: int) -> bool:
+        return part in self._suspects
+
     def kind_of(self, part: int) -> Kind:
+        if part in self._suspects:
+            return cast(Kind, self._suspects[part].kind)
         return "actuator_fault" if part < self.inputs else "sensor_fault"

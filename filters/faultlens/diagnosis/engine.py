@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from faultlens.arrays import Integers, Matrix
+from faultlens.arrays import Integers, Mask, Matrix
 from faultlens.checkpoint import Arrays, named_arrays
 from faultlens.diagnosis.alarm import Alarm
 from faultlens.diagnosis.allowances import Allowance
@@ -13,24 +13,83 @@ from faultlens.diagnosis.design import Design
 from faultlens.diagnosis.episodes import Episode, Ledger
 from faultlens.diagnosis.excursions import Excursion
 from faultlens.diagnosis.supervisor import Supervisor
-from faultlens.diagnosis.tracker import Tracker
+from faultlens.diagnosis.tracker import Tracker, refuse_failure
+from faultlens.estimators.context import Clock
+from faultlens.estimators.form import Form, Recipe
+from faultlens.estimators.plain import PlainFilter
+from faultlens.model import Model
+from faultlens.model.scaling import Scales, natural_scales
+
+_NOT_WANTED = np.zeros((0, 0), dtype=np.bool_)
+
+
+class Blueprint:
+    """All that follows from a model. saved: a checkpoint's arrays, whose units are then kept."""
+
+    def __init__(self, model: Model, form: Form, saved: Arrays | None = None) -> None:
+        def scales(name: str, recipe: Recipe) -> Scales:
+            if saved is None:
+                return natural_scales(recipe.tuned_on or recipe.model)
+            return Scales(*(saved[f"{name}.{field}"].copy() for field in Scales._fields))
+
+        self.model, self.form, watched = model, form, form.watched
+        self.scales = {"scales": scales("scales", watched)}
+        if form.reported:
+            self.scales["reported.scales"] = scales("reported.scales", form.reported)
+        self.design = Design(watched.model, self.scales["scales"], watched.law, form.suspects)
 
 
 class Engine:
-    def __init__(self, design: Design, first_number: int) -> None:
-        self.design, self.ledger = design, Ledger(first_number)
-        self.supervisor = Supervisor(design, self.ledger)
+    def __init__(self, blueprint: Blueprint, first_number: int) -> None:
+        self.blueprint, self.ledger = blueprint, Ledger(first_number)
+        model, design, reported = blueprint.model, blueprint.design, blueprint.form.reported
+        self.supervisor, self.clock = Supervisor(design, self.ledger), Clock(model)
         # With the gate off, the estimates come from a second filter that the diagnosis leaves be.
         self._ungated = None
-        if not design.model.alarms.gate:
+        if not model.alarms.gate:
             self._ungated = Tracker(design, design.rules._replace(n_sigma=np.inf, trigger=np.inf))
+        self._reported = None
+        if reported is not None:
+            scales = blueprint.scales["reported.scales"]
+            self._reported = PlainFilter(reported, scales, model.result_fields)
 
-    def run(self, times: Integers, values: Matrix) -> Matrix:
-        table = np.empty((len(times), len(self.design.model.result_fields)))
-        self.supervisor.run(times, values, table)
+    def run(self, times: Integers, values: Matrix, distrusted: Mask = _NOT_WANTED) -> Matrix:
+        """distrusted: unless it has no rows, gets the values that the estimates do without.
+
+        After a DataError the engine is of no more use.
+        """
+        model, watched = self.blueprint.model, self.blueprint.design.model
+        if len(times) == 0:
+            return np.empty((0, len(model.result_fields)))
+        if model.program is None and self._reported is None:
+            return self._diagnose(times, values, distrusted)
+
+        inputs, outputs, parameters = np.hsplit(values, [len(model.inputs), len(model.parts)])
+        intervals, context = self.clock.advance(times, parameters)
+        suspects = np.zeros((len(times), len(watched.inputs) - len(model.inputs)))
+        if not len(distrusted):
+            distrusted = np.zeros(outputs.shape, dtype=np.bool_)
+        found = self._diagnose(times, np.hstack([inputs, suspects, outputs, context]), distrusted)
+        if self._reported is None:
+            return found
+
+        table, reported = np.empty((len(times), len(model.result_fields))), self._reported
+        table[:, [model.result_fields.index(field) for field in watched.result_fields]] = found
+        for first in range(0, len(times), reported.block):
+            rows = slice(first, first + reported.block)
+            trace, _ = reported.filter(
+                intervals[rows], values[rows], context[rows], distrusted[rows]
+            )
+            refuse_failure(model, reported.system, int(times[rows][trace.failed[0]]))
+            reported.write(table[rows], trace.estimates, trace.sigmas)
+        return table
+
+    def _diagnose(self, times: Integers, values: Matrix, distrusted: Mask) -> Matrix:
+        table = np.empty((len(times), len(self.blueprint.design.model.result_fields)))
+        self.supervisor.run(times, values, table, distrusted)
         if self._ungated is not None:
             alarms, row = table[:, -1].copy(), -1
-            while (row := self._ungated.filter(times, values, table, row + 1)) >= 0:
+            while (row := self._ungated.filter(times, values, table, row + 1, distrusted)) >= 0:
                 pass
             table[:, -1] = alarms
         return table
@@ -38,7 +97,7 @@ class Engine:
     def arrays(self) -> dict[str, NDArray[Any]]:
         """Views of every array that is state. The gains are not: they follow from the belief."""
         tracker = self.supervisor.tracker
-        parts = {
+        parts: dict[str, Any] = {
             "belief": tracker.belief,
             "held": tracker.work.held,
             "watch": tracker.watch,
@@ -49,6 +108,11 @@ class Engine:
             if other is not None:
                 parts |= {f"{name}.belief": other.belief, f"{name}.held": other.work.held}
                 parts[f"{name}.watch"] = other.watch
+        if self._reported is not None:
+            parts |= {f"reported.{name}": view for name, view in self._reported.arrays().items()}
+        if self._reported is not None or self.blueprint.model.program is not None:
+            parts |= {"clock.times": self.clock.times, "clock.last": self.clock.last}
+        parts |= self.blueprint.scales
         return dict(pair for name, part in parts.items() for pair in named_arrays(name, part))
 
     def header(self) -> dict[str, Any]:

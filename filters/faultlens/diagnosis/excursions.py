@@ -217,6 +217,11 @@ class Excursions:
         named = [
             episode.suspects[:1] for episode in ledger.active.values() if episode.kind != "no_data"
         ]
+        named += [
+            [model.parts[item.part]]
+            for item in self._tracker.layout.allowances
+            if self._design.is_suspect(item.part)
+        ]
         if not excursion.suspects or any([name] in named for name in excursion.suspects):
             return
         unit = (

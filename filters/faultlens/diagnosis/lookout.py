@@ -5,28 +5,26 @@ lasting one, or null between a slow sensor's values. This filter's innovations h
 It depends on the samples alone, so it can run ahead of the monitor.
 """
 
-from dataclasses import replace
-
 import numpy as np
 
 from faultlens.arrays import Integers, Matrix
 from faultlens.diagnosis.design import Design
 from faultlens.diagnosis.tracker import Tracker
+from faultlens.model.extension import without_unknowns
 
 
 class Lookout:
     def __init__(self, design: Design) -> None:
         model, faults = design.model, len(design.model.faults)
-        G, J = model.matrices.G[:, faults:], model.matrices.J[:, faults:]
         healthy = Design(
-            replace(model, faults=(), written=model.matrices._replace(G=G, J=J)),
+            without_unknowns(model, [fault.name for fault in model.faults]),
             design.scales._replace(unknown=design.scales.unknown[faults:]),
-            design.estimator if model.disturbances else "kalman",
+            design.law,
         )
         plant = design.steady.plant
         directions = healthy.directions(plant.G[:, :faults], plant.J[:, :faults])
         rules = design.rules._replace(directions=directions, n_sigma=np.inf)
-        self.tracker = Tracker(healthy, rules)
+        self.tracker = Tracker(healthy, rules, strict=False)
 
     def rows_to_examine(self, times: Integers, values: Matrix) -> list[int]:
         tracker, rows, row = self.tracker, [], -1

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from faultlens.arrays import Integers, Matrix, Vector
+from faultlens.arrays import Integers, Mask, Matrix
 from faultlens.compiled import hot_routine, kernel
 from faultlens.diagnosis.gate import aim, drop_worst
 from faultlens.diagnosis.sensors import take_sample
@@ -14,23 +14,20 @@ from faultlens.diagnosis.watch import (
     Probes,
     Report,
     Rules,
-    Snapshot,
     Watch,
 )
-from faultlens.estimators.algebra import put
-from faultlens.estimators.apply import Work, correct, gains_hold, innovate, interval_of, replan
+from faultlens.estimators.apply import (
+    Work,
+    correct,
+    gains_hold,
+    innovate,
+    interval_of,
+    replan,
+    save,
+)
+from faultlens.estimators.evaluate import try_next_step
 from faultlens.estimators.system import Belief, Gains, System
-
-
-@hot_routine
-def save(target: Snapshot, count: int, held: Vector, belief: Belief) -> None:
-    target.before[0] = count
-    for i in range(len(held)):
-        target.held[i] = held[i]
-    for i in range(len(belief.mean)):
-        target.belief.mean[i] = belief.mean[i]
-    put(target.belief.root, 0, 0, belief.root)
-    put(target.belief.unseen, 0, 0, belief.unseen)
+from faultlens.estimators.variation import NO_FAILURE
 
 
 @hot_routine
@@ -41,6 +38,8 @@ def _remember(history: History, slot: int, work: Work, watch: Watch, probes: Pro
     for i in range(len(work.outputs)):
         history.values[slot, inputs + i] = work.outputs[i]
         history.dropped[slot, i] = probes.dropped[i] and not watch.sensors[i]["stuck"]
+    for i in range(len(work.context)):
+        history.values[slot, inputs + len(work.outputs) + i] = work.context[i]
 
 
 @hot_routine
@@ -73,10 +72,14 @@ def filter_samples(
     times: Integers,
     values: Matrix,
     table: Matrix,
+    dropped: Mask,
     first: int,
 ) -> int:
-    """Fills `table` from row `first`. Returns the row that needs a look, or −1 at the end."""
-    clock = watch.clock[0]
+    """Fills `table` from row `first`. Returns the row that needs a look, or −1 at the end.
+
+    values: the inputs, the outputs and the context. dropped: filled too, unless it has no rows.
+    """
+    clock, failure = watch.clock[0], system.variation.failure
     for row in range(first, len(times)):
         count = clock["count"]
         if count - history.newer.before[0] >= STRIDE:
@@ -88,7 +91,7 @@ def filter_samples(
         notable = take_sample(rules, watch, probes, work, values, row)
 
         # Drop the worst output past n·σ, then test the rest again.
-        untested = True
+        untested, failure[0] = True, NO_FAILURE
         while True:
             if not (gains_hold(gains, work, interval) and innovate(system, belief, gains, work)):
                 interval = replan(system, belief, gains, work, interval)
@@ -97,6 +100,11 @@ def filter_samples(
                 break
             untested = False
         correct(system, belief, gains, work)
+        if len(work.context):
+            try_next_step(system, work.context, work.inputs, belief.mean)
+            notable |= failure[0] != NO_FAILURE
+        for i in range(dropped.shape[1] if len(dropped) else 0):
+            dropped[row, i] = probes.dropped[i]
 
         _remember(history, count % WINDOW, work, watch, probes)
         _write(table, row, report, gains, work, probes)

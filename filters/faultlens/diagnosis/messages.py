@@ -73,7 +73,7 @@ def _lasting(episode: "Episode", active: bool) -> str:
         return f"{name} {tense('delivered', 'delivered')} {share} of what was asked"
     if episode.failure == "drift":
         return f"{name} {tense('drifted', 'drifted')}, as far as {_signed(episode)},"
-    if episode.fault is not None:
+    if episode.fault is not None or episode.kind == "process_fault":
         return f"{name} {was} present, at {_signed(episode)},"
     if episode.kind == "actuator_fault":
         side = "less" if (episode.size or 0) < 0 else "more"

@@ -59,7 +59,7 @@ class Recovery:
         part, rules = own[0].part, self._design.rules
         if part == WHOLE_PLANT:
             return own if self._calm(episode, window) else []
-        leads = episode.suspects[:1] == [self._design.model.signals[part]]
+        leads = episode.suspects[:1] == [self._design.parts[part]]
         sized = episode if leads else None
         stuck = [item for item in own if item.failure == "stuck"]
         noisy = [item for item in own if item.failure == "noise"]
@@ -160,7 +160,7 @@ class Recovery:
         output = part - self._design.inputs
         episode.failure, episode.size, episode.sigma = "stuck", None, None
         if unheard_of(self._tracker, output):
-            episode.suspects = [self._design.model.signals[part]]
+            episode.suspects = [self._design.parts[part]]
         error, sigma = stuck_error(trial, output)
         if trial.window.outputs[-1, output] >= ABSURD:
             episode.remark = ", at values too large to be real"
@@ -181,14 +181,14 @@ class Recovery:
 
     def _rename(self, episode: Episode, left: list[Allowance]) -> None:
         """The first suspect may have been cleared while another remains."""
-        model, part = self._design.model, left[0].part
+        design, part = self._design, left[0].part
         if part == WHOLE_PLANT:
             return
-        if all(model.signals[item.part] != episode.suspects[0] for item in left):
-            episode.suspects = [model.signals[part]]
+        if all(design.parts[item.part] != episode.suspects[0] for item in left):
+            episode.suspects = [design.parts[part]]
             episode.kind, episode.unit = (
                 self._design.kind_of(part),
-                model.units.get(model.signals[part], ""),
+                design.units.get(design.parts[part], ""),
             )
         if all(item.failure != episode.failure for item in left) and left[-1].failure != "jump":
             episode.failure = left[-1].failure

@@ -97,4 +97,6 @@ def take_sample(
             channel["statistic"] = np.nan
         probes.dropped[i] = present and (absurd or sensor["stuck"])
         work.measured[i] = present and not probes.dropped[i]
+    for i in range(len(work.context)):
+        work.context[i] = values[row, inputs + len(work.outputs) + i]
     return notable

@@ -48,8 +48,7 @@ def flat(tracker: Tracker, output: int) -> bool:
 
 def stuck_error(trial: Trial, output: int) -> tuple[float, float]:
     """How far the last reading is from an estimate made without it, and that estimate's sigma."""
-    system = trial.layout.system
-    root = system.H[output] @ trial.belief.root[: len(system.A)]
+    root = trial.gains.H[output] @ trial.gains.error[: len(trial.gains.T)]
     return float(trial.errors[-1, output]), float(np.linalg.norm(root))
 
 

@@ -1,6 +1,6 @@
 """Decides what to do each time that the compiled loop stops."""
 
-from faultlens.arrays import Integers, Matrix, Vector, places
+from faultlens.arrays import Integers, Mask, Matrix, Vector, places
 from faultlens.diagnosis.declared import DeclaredFaults
 from faultlens.diagnosis.design import Design
 from faultlens.diagnosis.episodes import Episode, Ledger
@@ -25,16 +25,24 @@ class Supervisor:
         self._declared = DeclaredFaults(self.tracker, ledger)
         self._undeclared = UndeclaredFaults(self.tracker, ledger)
 
-    def run(self, times: Integers, values: Matrix, table: Matrix) -> None:
+    def run(self, times: Integers, values: Matrix, table: Matrix, distrusted: Mask) -> None:
+        """distrusted: unless it has no rows, gets the values that another filter should not use."""
         prompts = self.lookout.rows_to_examine(times, values) if self.lookout else []
         row = -1
         for prompt in [*prompts, len(times)]:
             while row < prompt:
-                stop = self.tracker.filter(times[: prompt + 1], values, table, row + 1)
-                row = prompt if stop < 0 else stop
+                stop = self.tracker.filter(times[: prompt + 1], values, table, row + 1, distrusted)
+                first, row = row + 1, prompt if stop < 0 else stop
+                if len(distrusted):
+                    distrusted[first : row + 1, self._named_sensors()] = True
                 if row < len(times):
                     self._attend(values[row], prompted=row == prompt)
                     table[row, -1] = len(self.ledger.active)
+
+    def _named_sensors(self) -> list[int]:
+        design = self.design
+        parts = (item.part for item in self.tracker.layout.allowances if item.failure != "stuck")
+        return [p - design.inputs for p in parts if p >= design.inputs and not design.is_suspect(p)]
 
     def _attend(self, sample: Vector, *, prompted: bool) -> None:
         tracker, ledger = self.tracker, self.ledger

@@ -21,7 +21,7 @@ RECOVERED = 12.0
 def alarm_threshold(model: Model) -> float:
     interval = model.alarms.false_alarm_interval
     samples = interval / model.sample_period if interval else DEFAULT_FALSE_ALARM_SAMPLES
-    tests = _TESTS_PER_SIGNAL * (len(model.signals) + len(model.faults))
+    tests = _TESTS_PER_SIGNAL * (len(model.parts) + len(model.faults))
     sigmas = -NormalDist().inv_cdf(1 / (2 * tests * max(samples, 1.0)))
     # Whoever raises n_sigma wants no alarm on less.
     return max(sigmas, model.alarms.n_sigma) ** 2 / 2

@@ -8,36 +8,59 @@ from faultlens.arrays import Integers, Mask, Matrix
 from faultlens.diagnosis.allowances import Allowance, Layout
 from faultlens.diagnosis.design import Design
 from faultlens.diagnosis.loop import filter_samples
+from faultlens.diagnosis.messages import moment
 from faultlens.diagnosis.watch import (
     WINDOW,
     Rules,
-    Snapshot,
     empty_history,
     empty_probes,
     empty_watch,
+)
+from faultlens.errors import DataError
+from faultlens.estimators.apply import empty_work
+from faultlens.estimators.system import (
+    Belief,
+    Snapshot,
+    System,
+    empty_gains,
+    first_belief,
     snapshot,
 )
-from faultlens.estimators.apply import empty_work
-from faultlens.estimators.system import Belief, empty_gains, first_belief
+from faultlens.estimators.variation import NO_FAILURE, complaint
+from faultlens.model import Model
 
 _LONGEST_HUSH = 32  # samples
+_NONE = np.zeros((0, 0), dtype=np.bool_)
+
+
+def refuse_failure(model: Model, system: System, time: int) -> None:
+    if model.program is not None and system.variation.failure[0] != NO_FAILURE:
+        raise DataError(
+            f"At {moment(time)}, {complaint(system.variation, model.program)}. None of these "
+            "samples was taken. Check their values, or guard the expression, as in sqrt(max(x, 0))."
+        )
 
 
 class Tracker:
-    def __init__(self, design: Design, rules: Rules) -> None:
-        self.design, self.rules = design, rules
+    """strict: whether a value outside an expression's domain is an error, or is taken as zero."""
+
+    def __init__(self, design: Design, rules: Rules, *, strict: bool = True) -> None:
+        self.design, self.rules, self._strict = design, rules, strict
         model, scale = design.model, design.scales.state
         layout = Layout(design, ())
-        P0 = None if np.isinf(model.P0).any() else model.P0 / scale / scale[:, None]
+        P0 = model.P0 / scale / scale[:, None]
         self.watch = empty_watch(design.inputs, design.outputs, len(model.faults))
         self.clock = self.watch.clock[0]
         self.probes = empty_probes(design.outputs, len(rules.directions))
         self._use(layout, first_belief(layout.system, model.x0 / scale, P0))
-        self.history = empty_history(self.belief, design.inputs, design.outputs)
+        self.history = empty_history(self.belief, design.inputs, design.outputs, design.context)
 
     def _use(self, layout: Layout, belief: Belief) -> None:
         self.layout, self.belief, self.report = layout, belief, layout.report()
-        self.gains, self.work = empty_gains(layout.system), empty_work(layout.system)
+        self.gains, self.work = (
+            empty_gains(layout.system),
+            empty_work(layout.system, self.design.context),
+        )
 
     @property
     def now(self) -> int:
@@ -52,8 +75,10 @@ class Tracker:
         """Of one of the last samples."""
         return int(self.history.times[max(count, 0, self.now + 1 - WINDOW) % WINDOW])
 
-    def filter(self, times: Integers, values: Matrix, table: Matrix, first: int) -> int:
-        return filter_samples(
+    def filter(
+        self, times: Integers, values: Matrix, table: Matrix, first: int, dropped: Mask = _NONE
+    ) -> int:
+        stop = filter_samples(
             self.layout.system,
             self.belief,
             self.gains,
@@ -66,8 +91,12 @@ class Tracker:
             times,
             values,
             table,
+            dropped,
             first,
         )
+        if self._strict and stop >= 0:
+            refuse_failure(self.design.model, self.layout.system, self.time)
+        return stop
 
     def switch(self, layout: Layout, belief: Belief, newer: Snapshot | None = None) -> None:
         """Go on from another belief, with the snapshots carried along."""

@@ -8,11 +8,11 @@ import numpy as np
 from faultlens.arrays import Mask, Matrix, Vector
 from faultlens.diagnosis.allowances import Allowance, Layout
 from faultlens.diagnosis.gate import BLIND
-from faultlens.diagnosis.rerun import empty_trace, rerun, scan
-from faultlens.diagnosis.watch import snapshot
+from faultlens.diagnosis.scan import scan
 from faultlens.diagnosis.window import Window
 from faultlens.estimators.apply import empty_work
-from faultlens.estimators.system import empty_gains
+from faultlens.estimators.rerun import Samples, rerun
+from faultlens.estimators.system import empty_gains, snapshot
 
 _ONSET_COST = 8.0  # −2 ln of the chance of a given part and onset, beside its rivals'
 
@@ -47,22 +47,21 @@ class Trial:
 
         older, newer = tracker.history.older, tracker.history.newer
         self.belief = layout.carry(older.belief, tracker.layout)
-        gains, work = empty_gains(layout.system), empty_work(layout.system)
+        self.gains, work = (
+            empty_gains(layout.system),
+            empty_work(layout.system, self.design.context),
+        )
         work.held[:] = np.append(older.held, self.inputs[0, self.design.inputs :])
         self.midway = snapshot(int(newer.before[0]), work.held, self.belief)
-        self.trace = empty_trace(gains, samples)
-        rerun(
-            layout.system._replace(R_root=layout.system.R_root.copy()),
+        values = np.hstack([self.inputs, np.where(unused, np.nan, window.outputs), window.context])
+        kicks, noise = layout.kicks(window.first, samples), layout.noise(window.first, samples)
+        self.trace = rerun(
+            layout.system,
             self.belief,
-            gains,
+            self.gains,
             work,
-            window.intervals,
-            np.hstack([self.inputs, np.where(unused, np.nan, window.outputs)]),
-            layout.kicks(window.first, samples),
-            *layout.noise_schedule(window.first, samples),
-            self.trace,
-            self.midway,
-            window.row(int(newer.before[0])),
+            Samples(window.intervals, values, kicks, noise),
+            midway=(self.midway, window.row(int(newer.before[0]))),
         )
 
     def adopt(self, allowances: Iterable[Allowance]) -> None:
@@ -96,10 +95,8 @@ class Trial:
     @cached_property
     def errors(self) -> Matrix:
         """(samples, outputs): each value, dropped or not, less its estimate."""
-        system, estimates = self.layout.system, self.trace.estimates
-        states, unknowns = np.hsplit(estimates[:, len(system.late) :], [len(system.A)])
-        expected = states @ system.H.T + unknowns @ system.J.T + self.inputs @ system.D.T
-        return np.asarray(self.window.outputs - expected)
+        errors, turns = self.window.outputs - self.trace.expected, self.layout.system.wraps
+        return np.asarray(errors - turns * np.rint(errors / np.where(turns > 0, turns, np.inf)))
 
     @cached_property
     def cost(self) -> float:
@@ -119,7 +116,7 @@ class Trial:
             signal = design.model.faults[fault].signal
             if signal in design.model.inputs:
                 levels[:, column] = levels[:, design.model.inputs.index(signal)]
-        return *scan(self.trace, system.D, len(system.late), clock, levels), clock, levels
+        return *scan(self.trace, len(system.late), clock, levels), clock, levels
 
     def impulses(self) -> tuple[Matrix, Matrix]:
         """(fit, energy) of an error in one value alone, (samples, outputs)."""

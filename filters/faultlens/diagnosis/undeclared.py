@@ -192,7 +192,7 @@ class UndeclaredFaults:
 
     def _nearest(self, finding: Finding, numbers: list[int]) -> Episode:
         """Of the episodes being explained anew, the one that this finding was."""
-        name = self._design.model.signals[finding.part] if finding.part != WHOLE_PLANT else None
+        name = self._design.parts[finding.part] if finding.part != WHOLE_PLANT else None
         episodes = (self._ledger.active[number] for number in numbers)
         return min(episodes, key=lambda e: (e.suspects[:1] != [name], abs(e.onset - finding.onset)))
 
@@ -204,7 +204,7 @@ class UndeclaredFaults:
         for item, episode in zip(allowances, episodes, strict=True):
             if item.part == allowance.part:
                 return episode
-        name = self._design.model.signals[finding.part] if finding.part != WHOLE_PLANT else None
+        name = self._design.parts[finding.part] if finding.part != WHOLE_PLANT else None
         return next((episode for episode in episodes if name in episode.suspects), None)
 
     def _describe(
@@ -219,8 +219,8 @@ class UndeclaredFaults:
             episode.kind, episode.suspects, episode.unit = "model_mismatch", [], ""
             return
         episode.kind, episode.failure = design.kind_of(part), finding.failure
-        episode.suspects = [design.model.signals[suspect] for suspect in finding.suspects]
-        episode.unit = design.model.units.get(episode.suspects[0], "")
+        episode.suspects = [design.parts[suspect] for suspect in finding.suspects]
+        episode.unit = design.units.get(episode.suspects[0], "")
         if finding.failure != "stuck":
             self._recovery.set_size(episode, part, finding.size, finding.sigma, window)
         if allowance.failure == "jump":

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from faultlens.arrays import Integers, Mask, Matrix, Vector
-from faultlens.estimators.system import Belief
+from faultlens.estimators.system import Belief, Snapshot, snapshot
 
 Records = NDArray[np.void]
 
@@ -129,20 +129,12 @@ class Watch(NamedTuple):
     small_fall: Vector
 
 
-class Snapshot(NamedTuple):
-    """The filter just before a sample."""
-
-    before: Integers  # (1,): that sample's number
-    held: Vector
-    belief: Belief
-
-
 class History(NamedTuple):
     """The last samples, in a ring, and the filter as it stood before them."""
 
     times: Integers
     intervals: Integers
-    values: Matrix  # inputs as held, and outputs with NaN where missing
+    values: Matrix  # inputs as held, outputs with NaN where missing, and the context
     dropped: Mask  # as aberrant
     older: Snapshot
     newer: Snapshot
@@ -176,16 +168,11 @@ def empty_probes(outputs: int, directions: int) -> Probes:
     )
 
 
-def snapshot(count: int, held: Vector, belief: Belief) -> Snapshot:
-    copied = Belief(*(array.copy() for array in belief))
-    return Snapshot(np.array([count], dtype=np.int64), held.copy(), copied)
-
-
-def empty_history(belief: Belief, inputs: int, outputs: int) -> History:
+def empty_history(belief: Belief, inputs: int, outputs: int, context: int) -> History:
     return History(
         np.zeros(WINDOW, dtype=np.int64),
         np.zeros(WINDOW, dtype=np.int64),
-        np.zeros((WINDOW, inputs + outputs)),
+        np.zeros((WINDOW, inputs + outputs + context)),
         np.zeros((WINDOW, outputs), dtype=np.bool_),
         snapshot(0, np.zeros(inputs), belief),
         snapshot(0, np.zeros(inputs), belief),

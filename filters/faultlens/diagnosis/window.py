@@ -24,7 +24,8 @@ class Window:
         self.first = int(history.older.before[0])
         self.slots = np.arange(self.first, tracker.now + 1) % WINDOW
         self.times, self.intervals = history.times[self.slots], history.intervals[self.slots]
-        self.inputs, self.outputs = np.hsplit(history.values[self.slots], [self.design.inputs])
+        ends = [self.design.inputs, len(self.design.parts)]
+        self.inputs, self.outputs, self.context = np.hsplit(history.values[self.slots], ends)
         self.dropped = history.dropped[self.slots]
         for output, start in (doubted or {}).items():
             self.dropped[self.row(start) :, output] = False

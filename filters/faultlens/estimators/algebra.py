@@ -47,6 +47,15 @@ def put(target: Matrix, row: int, column: int, source: Matrix) -> None:
 
 
 @routine
+def replace(target: Matrix, source: Matrix) -> None:
+    """Pads `source` with zeros."""
+    for i in range(target.shape[0]):
+        for j in range(target.shape[1]):
+            target[i, j] = 0.0
+    put(target, 0, 0, source)
+
+
+@routine
 def zeros(rows: int, columns: int) -> Matrix:
     return np.zeros((rows, columns))
 
@@ -71,6 +80,15 @@ def block(source: Matrix, row: int, rows: int, column: int, columns: int) -> Mat
 @routine
 def top(source: Matrix, rows: int) -> Matrix:
     return block(source, 0, rows, 0, source.shape[1])
+
+
+@routine
+def filled_rows(padded: Matrix) -> Matrix:
+    """Those before the rows of zeros."""
+    count = 0
+    while count < len(padded) and row_dot(padded, count, padded, count) > 0.0:
+        count += 1
+    return top(padded, count)
 
 
 @routine

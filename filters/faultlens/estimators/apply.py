@@ -8,7 +8,7 @@ from faultlens.arrays import Mask, Vector
 from faultlens.compiled import hot_routine, routine
 from faultlens.estimators.algebra import put, row_dot, row_times
 from faultlens.estimators.step import forget, plan
-from faultlens.estimators.system import LOST, RUNAWAY, Belief, Gains, System
+from faultlens.estimators.system import LOST, RUNAWAY, Belief, Gains, Snapshot, System
 
 
 class Work(NamedTuple):
@@ -17,18 +17,20 @@ class Work(NamedTuple):
     held: Vector  # the inputs since the last sample
     inputs: Vector
     outputs: Vector
+    context: Vector  # for expressions: see `context.py`
     measured: Mask
     kick: Vector
     innovation: Vector
     estimate: Vector  # the filter's vector: predicted, then corrected
 
 
-def empty_work(system: System) -> Work:
+def empty_work(system: System, context: int) -> Work:
     (states, unknowns), (outputs, inputs) = system.G.shape, system.D.shape
     return Work(
         held=np.zeros(inputs),
         inputs=np.zeros(inputs),
         outputs=np.zeros(outputs),
+        context=np.zeros(context),
         measured=np.zeros(outputs, dtype=np.bool_),
         kick=np.zeros(states),
         innovation=np.zeros(outputs),
@@ -56,12 +58,18 @@ def innovate(system: System, belief: Belief, gains: Gains, work: Work) -> bool:
     """False if the prediction has lost all meaning."""
     bounded = True
     for i in range(len(gains.T)):
-        value = row_times(gains.T, i, belief.mean) + row_times(gains.B, i, work.held)
+        value = (
+            row_times(gains.T, i, belief.mean) + row_times(gains.B, i, work.held) + gains.drift[i]
+        )
         work.estimate[i] = value
         bounded &= abs(value) < LOST
     for i in range(len(gains.H)):
-        expected = row_times(gains.H, i, work.estimate) + row_times(system.D, i, work.inputs)
-        work.innovation[i] = work.outputs[i] - expected if work.measured[i] else 0.0
+        expected = row_times(gains.H, i, work.estimate) + row_times(gains.D, i, work.inputs)
+        error, turn = work.outputs[i] - expected - gains.level[i], system.wraps[i]
+        # While nothing is known of an angle, its first reading is taken as it is.
+        if turn > 0.0 and (gains.interval[0] != 0 or gains.spread[i] < turn):
+            error -= turn * np.rint(error / turn)
+        work.innovation[i] = error if work.measured[i] else 0.0
     return bounded
 
 
@@ -73,7 +81,15 @@ def replan(system: System, belief: Belief, gains: Gains, work: Work, interval: i
     """
     for _ in range(2):
         if plan(
-            system, belief, gains, interval, work.measured, work.held, work.inputs, work.kick
+            system,
+            belief,
+            gains,
+            interval,
+            work.measured,
+            work.held,
+            work.inputs,
+            work.context,
+            work.kick,
         ) and innovate(system, belief, gains, work):
             break
         forget(system, belief)
@@ -104,3 +120,14 @@ def correct(system: System, belief: Belief, gains: Gains, work: Work) -> None:
         share = row_times(belief.unseen, row, belief.mean) / length_squared
         for i in range(len(belief.mean)):
             belief.mean[i] -= share * belief.unseen[row, i]
+
+
+@hot_routine
+def save(target: Snapshot, count: int, held: Vector, belief: Belief) -> None:
+    target.before[0] = count
+    for i in range(len(held)):
+        target.held[i] = held[i]
+    for i in range(len(belief.mean)):
+        target.belief.mean[i] = belief.mean[i]
+    put(target.belief.root, 0, 0, belief.root)
+    put(target.belief.unseen, 0, 0, belief.unseen)

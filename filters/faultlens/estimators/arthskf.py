@@ -4,10 +4,8 @@ As printed it is biased. This form couples the stages exactly, and lets disturba
 outputs. Every gain here acts on the whitened innovation, so C⁻¹ is the identity.
 """
 
-from faultlens.arrays import Matrix
 from faultlens.compiled import routine
 from faultlens.estimators.algebra import (
-    beside,
     identity,
     least_squares,
     minus,
@@ -16,16 +14,7 @@ from faultlens.estimators.algebra import (
     top,
     zeros,
 )
-from faultlens.estimators.law import Law, Step, innovation_root, split, state_stage
-
-
-@routine
-def _signatures(step: Step, whitener: Matrix, V1: Matrix, V2: Matrix) -> tuple[Matrix, Matrix]:
-    """How [θ1(k); θ2(k−1)] moves the state, and how it shows in the innovation."""
-    moved = mul(step.G, V2)
-    # U = [0, G V2]     S = [J V1, H G V2]
-    U = beside(zeros(len(moved), V1.shape[1]), moved)
-    return U, mul(whitener, beside(mul(step.J, V1), mul(step.H, moved)))
+from faultlens.estimators.law import Law, Step, innovation_root, signatures, split, state_stage
 
 
 @routine
@@ -35,8 +24,8 @@ def arthskf(step: Step) -> Law:
 
     # State stage, as if no fault or disturbance acted.
     K, whitener = state_stage(step.P_root, innovation_root(step))
-    U2, S2 = _signatures(step, whitener, Vf1, Vf2)
-    U3, S3 = _signatures(step, whitener, Vd1, Vd2)
+    U2, S2 = signatures(step, whitener, Vf1, Vf2)
+    U3, S3 = signatures(step, whitener, Vd1, Vd2)
 
     # Fault stage, as if no disturbance acted: Kf = (S2' S2)⁻¹ S2'
     Kf, fault_share = least_squares(S2)

@@ -59,7 +59,7 @@ def innovation_root(step: Step) -> Matrix:
 def state_stage(P_root: Matrix, C_root: Matrix) -> tuple[Matrix, Matrix]:
     """(K C^½, C^-½): the Kalman gain on the whitened innovation, and the whitener."""
     white = whiten(C_root)
-    return mul_t(P_root, block(white.basis, 0, len(C_root), 0, len(P_root))), white.inverse
+    return mul_t(P_root, block(white.basis, 0, len(C_root), 0, P_root.shape[1])), white.inverse
 
 
 @routine
@@ -74,3 +74,12 @@ def split(J: Matrix, first: int, count: int) -> tuple[Matrix, Matrix]:
     put(V, len(direct), first, complement(direct))
     delayed = block(V, len(direct), count - len(direct), 0, J.shape[1])
     return transpose(top(V, len(direct))), transpose(delayed)
+
+
+@routine
+def signatures(step: Step, whitener: Matrix, V1: Matrix, V2: Matrix) -> tuple[Matrix, Matrix]:
+    """How [θ1(k); θ2(k−1)] moves the state, and how it shows in the innovation."""
+    moved = mul(step.G, V2)
+    # U = [0, G V2]     S = [J V1, H G V2]
+    U = beside(zeros(len(moved), V1.shape[1]), moved)
+    return U, mul(whitener, beside(mul(step.J, V1), mul(step.H, moved)))

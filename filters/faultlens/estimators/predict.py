@@ -1,135 +1,148 @@
-"""The time update, exact over any interval."""
+"""The time update."""
 
 from typing import NamedTuple
 
+import numpy as np
+
 from faultlens.arrays import Matrix, Vector
-from faultlens.compiled import compiled_as, routine
+from faultlens.compiled import routine
 from faultlens.estimators.algebra import (
     above,
     beside,
     block,
     compress,
-    covariance_root,
     identity,
     mix,
     mul,
     mul_t,
-    plus,
     put,
     row_span,
-    transpose,
     zeros,
 )
-from faultlens.estimators.system import Belief, System
-from faultlens.model import discretise as series
-from faultlens.model.discretise import discretise
-
-routine(discretise)
-compiled_as(series.mix, mix)
-compiled_as(series.product, mul)
-compiled_as(series.flip, transpose)
-
-
-class Transition(NamedTuple):
-    """x⁺ = A x + B u + G θ + Q_root · white noise"""
-
-    A: Matrix
-    B: Matrix
-    G: Matrix
-    Q_root: Matrix
+from faultlens.estimators.system import WIDE, Belief, System
+from faultlens.estimators.transition import (
+    LONGEST_GAP,
+    Transition,
+    chain,
+    constant_transition,
+    moved,
+    standstill,
+    varying_step,
+    varying_steps,
+)
 
 
 class Prediction(NamedTuple):
+    """[late θ⁻; x] = T [x; θ] + drive [u; ·; 1] + noise + any mix of the rows of `fresh`"""
+
     T: Matrix
-    B: Matrix
+    drive: Matrix  # of x alone, as in Transition
+    noise: Matrix  # likewise
+    fresh: Matrix
     root: Matrix
     unseen: Matrix
 
 
 @routine
-def _many_steps(system: System, steps: int) -> Transition:
-    """By repeated squaring, so that a year's gap costs a few dozen products."""
-    states = len(system.A)
-    A, B, Q_root = identity(states), zeros(states, system.B.shape[1]), zeros(states, 0)
-    G = system.G
-    power = Transition(system.A, system.B, system.G, system.Q_root)
-    if steps > 0:
-        A, B, Q_root = system.A, system.B, system.Q_root
-    rest = steps - 1
-    while rest > 0:
-        if rest % 2 == 1:
-            A, G = mul(power.A, A), mul(power.A, G)
-            B = plus(mul(power.A, B), power.B)
-            Q_root = compress(beside(mul(power.A, Q_root), power.Q_root))
-        rest //= 2
-        power = Transition(
-            mul(power.A, power.A),
-            plus(mul(power.A, power.B), power.B),
-            power.G,
-            compress(beside(mul(power.A, power.Q_root), power.Q_root)),
-        )
-    return Transition(A, B, G if steps > 0 else zeros(states, G.shape[1]), Q_root)
-
-
-@routine
-def _transition(system: System, interval: int) -> Transition:
-    if not system.continuous or interval == 0:
-        return _many_steps(system, interval)
-    states, inputs = system.B.shape
-    columns = beside(system.B, system.G)
-    A, held, Q = discretise(system.A, columns, system.Q, identity(states), interval * 1e-6)
-    G = block(held, 0, states, inputs, system.G.shape[1])
-    return Transition(A, block(held, 0, states, 0, inputs), G, covariance_root(Q))
-
-
-@routine
 def _lift(system: System, A: Matrix, G: Matrix) -> Matrix:
     """The map from [x; θ] to the next [late θ⁻; x]."""
-    remember = zeros(len(system.late), len(A) + G.shape[1])
-    for i in range(len(system.late)):
-        remember[i, len(A) + system.late[i]] = 1.0
-    return above(remember, beside(A, G))
+    states, late = len(A), len(system.late)
+    T = zeros(late + states, states + G.shape[1])
+    for i in range(late):
+        T[i, states + system.late[i]] = 1.0
+    put(T, late, 0, A)
+    put(T, late, states, G)
+    return T
 
 
 @routine
-def _unseen_across_gap(system: System, unseen: Matrix, steps: int) -> Matrix:
-    """In every skipped step the unknown inputs act afresh, and nothing is measured."""
-    (states, unknowns), late = system.G.shape, len(system.late)
-    T = _lift(system, system.A, system.G)
+def _skip_step(system: System, reached: Matrix) -> Matrix:
+    """In a skipped step the unknown inputs act afresh, and nothing is measured."""
+    states, unknowns = system.G.shape
+    kept = beside(
+        block(reached, 0, len(reached), len(system.late), states), zeros(len(reached), unknowns)
+    )
     fresh = beside(zeros(unknowns, states), identity(unknowns))
-    moved = row_span(mul_t(unseen, T))
+    return row_span(mul_t(above(kept, fresh), _lift(system, system.A, system.G)))
+
+
+@routine
+def _across_gap(system: System, reached: Matrix, steps: int) -> Matrix:
     # After as many steps as there are states, they have reached all that they ever will.
-    for _ in range(min(steps - 1, states + 1)):
-        kept = beside(block(moved, 0, len(moved), late, states), zeros(len(moved), unknowns))
-        moved = row_span(mul_t(above(kept, fresh), T))
-    return moved
+    for _ in range(min(steps - 1, len(system.A) + 1)):
+        reached = _skip_step(system, reached)
+    return reached
+
+
+@routine
+def _varying_transition(
+    system: System, mean: Vector, interval: int, inputs: Vector, context: Vector
+) -> tuple[Transition, Matrix]:
+    """Linearised along the way that the mean takes. Also returns `Prediction.fresh`."""
+    states, unknowns = system.G.shape
+    state, forcing = np.empty(states), np.ones(len(inputs) + unknowns + 1)
+    for i in range(states):
+        state[i] = mean[i]
+    for i in range(len(inputs)):
+        forcing[i] = inputs[i]
+    for i in range(unknowns):
+        forcing[len(inputs) + i] = mean[states + i]
+
+    steps, fresh = varying_steps(system, interval), zeros(0, len(system.late) + states)
+    first, whole = max(0, steps - LONGEST_GAP), standstill(system)
+    if first > 0:  # The cost must be bounded, so nothing is known of the state before then.
+        whole = Transition(whole.A, whole.drive, mix(whole.A, WIDE, whole.A, 0.0))
+    for step in range(first, steps):
+        piece = varying_step(system, interval, step, context, state, forcing)
+        whole = chain(whole, piece) if step > 0 else piece
+        state = moved(piece.A, piece.drive, state, forcing)
+        if step > 0 and unknowns > 0 and not system.continuous:
+            fresh = _skip_step(system, fresh)
+    return whole, fresh
 
 
 @routine
 def predict(
-    system: System, belief: Belief, unseen: Matrix, interval: int, inputs: Vector, kick: Vector
+    system: System,
+    belief: Belief,
+    unseen: Matrix,
+    interval: int,
+    inputs: Vector,
+    context: Vector,
+    kick: Vector,
 ) -> Prediction:
     """inputs: those held over the interval. kick: the sigma of a jump in each state, just now."""
-    states, late = len(system.A), len(system.late)
-    step = _transition(system, interval)
-    T = _lift(system, step.A, step.G)
-    noise = zeros(late + states, step.Q_root.shape[1])
-    put(noise, late, 0, step.Q_root)
+    (states, unknowns), late = system.G.shape, len(system.late)
+    gap = interval > 1 and not system.continuous and unknowns > 0
+    if len(context):
+        step, fresh = _varying_transition(system, belief.mean, interval, inputs, context)
+    else:
+        step, fresh = constant_transition(system, interval), zeros(0, late + states)
+    T = _lift(system, step.A, block(step.drive, 0, states, len(inputs), unknowns))
+    noise = step.Q_root
 
     for i in range(states):
         j = system.multiplies[i]
         if j >= 0:
             for row in range(states):
-                T[late + row, i] += step.B[row, j] * (inputs[j] + system.input_offsets[j])
+                T[late + row, i] += step.drive[row, j] * (inputs[j] + system.input_offsets[j])
         if kick[i] > 0.0:
-            noise = beside(noise, zeros(late + states, 1))
-            noise[late + i, noise.shape[1] - 1] = kick[i]
+            noise = beside(noise, zeros(states, 1))
+            noise[i, noise.shape[1] - 1] = kick[i]
 
-    if interval > 1 and not system.continuous and system.G.shape[1] > 0:
-        moved = _unseen_across_gap(system, unseen, interval)
+    if gap:
         put(T, 0, 0, zeros(late, T.shape[1]))
+    if gap and not len(context):
+        # Step by step, since T may be too large for a rank to be told.
+        reached = row_span(mul_t(unseen, _lift(system, system.A, system.G)))
+        reached, fresh = (
+            _across_gap(system, reached, interval),
+            _across_gap(system, fresh, interval),
+        )
     else:
-        moved = row_span(mul_t(unseen, T))
+        reached = row_span(above(mul_t(unseen, T), fresh))
     # P̄ = T P T' + Q
-    root = compress(beside(mul(T, belief.root), noise))
-    return Prediction(T, above(zeros(late, step.B.shape[1]), step.B), root, moved)
+    spread = zeros(late + states, belief.root.shape[1] + noise.shape[1])
+    put(spread, 0, 0, mul(T, belief.root))
+    put(spread, late, belief.root.shape[1], noise)
+    return Prediction(T, step.drive, step.Q_root, fresh, compress(spread), reached)

@@ -3,18 +3,21 @@
 Everything is in natural units, for a plant sampled regularly with no value missing.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from faultlens.arrays import Matrix
-from faultlens.model.plant import Matrices
+from faultlens.model.plant import Matrices, Model
+from faultlens.model.scaling import RANK_TOLERANCE, Scales
 from faultlens.model.structure import lags, split_columns
 
 # Makes the Riccati equation find the stable filter also for a mode that no noise drives.
 _TRACE_OF_NOISE = 1e-14
+_UNIT_CIRCLE = 1 - 1e-9
 
 
 class Decoupled(NamedTuple):
@@ -38,6 +41,36 @@ def decouple(plant: Matrices) -> Decoupled:
     W = np.linalg.qr(S, mode="complete").Q[:, S.shape[1] :].T
     Kp = np.hstack([plant.G @ direct, plant.A @ plant.G @ delayed]) @ np.linalg.pinv(S)
     return Decoupled(direct, delayed, S, W, Kp, plant.A - Kp @ plant.C, W @ plant.C)
+
+
+def hidden_modes(A: Matrix, C: Matrix) -> Iterator[tuple[float, Any]]:
+    """(growth per step, direction) of each mode that neither decays nor shows in C."""
+    modes = np.linalg.eigvals(A)
+    # Rounding scatters a repeated eigenvalue, so ±1 are tried exactly.
+    candidates = [one for one in (1.0, -1.0) if np.abs(modes - one).min() < 1e-3]
+    candidates += [mode for mode in modes if abs(mode) >= _UNIT_CIRCLE and mode.imag >= 0]
+    tried: list[complex] = []
+    for mode in candidates:
+        if any(abs(mode - other) < 1e-7 for other in tried):
+            continue
+        tried.append(mode)
+        pencil = np.vstack([mode * np.eye(len(A)) - A, C])
+        _, strengths, directions = np.linalg.svd(pencil, full_matrices=False)
+        if strengths[-1] < RANK_TOLERANCE * max(1.0, abs(mode)):
+            yield float(abs(mode)), directions[-1].conj()
+
+
+def typical_plant(model: Model, scales: Scales) -> Matrices:
+    """The plant over one period, frozen at its typical point.
+
+    A mode that only the plant's variation brings to light is damped, so that a steady state exists.
+    """
+    plant = scales.apply(model.sampled)
+    if model.program is None:
+        return plant
+    form = decouple(plant)
+    damping = min((0.99 / growth for growth, _ in hidden_modes(form.A, form.H)), default=1.0)
+    return plant._replace(A=plant.A * damping, G=plant.G * damping)
 
 
 def _riccati(A: Matrix, information: Matrix, Q: Matrix) -> Matrix:
@@ -69,6 +102,11 @@ class SteadyState:
     @cached_property
     def closed_loop(self) -> Matrix:
         return self.plant.A - self.Kp @ self.plant.C
+
+    @cached_property
+    def gain(self) -> Matrix:
+        """x̂ = x̄ + gain e, for a plant with no unknown inputs."""
+        return self.P @ self.plant.C.T @ self.parity.T @ self.parity
 
     def signatures(self, state: Matrix, output: Matrix, samples: int) -> Matrix:
         """(samples, outputs, columns): the innovation after a unit step in each column."""

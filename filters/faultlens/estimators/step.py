@@ -9,13 +9,17 @@ from faultlens.estimators.algebra import (
     add_row,
     beside,
     block,
+    compress,
+    filled_rows,
     minus,
     mul,
     mul_t,
     put,
+    replace,
     row_basis,
     row_dot,
     row_span,
+    row_times,
     top,
     transpose,
     unit_rows,
@@ -23,22 +27,32 @@ from faultlens.estimators.algebra import (
 )
 from faultlens.estimators.arthskf import arthskf
 from faultlens.estimators.diffuse import diffuse
+from faultlens.estimators.evaluate import evaluate, stand_at
 from faultlens.estimators.kalman import kalman
 from faultlens.estimators.law import Law, Step, innovation_root
 from faultlens.estimators.orfsf import orfsf
 from faultlens.estimators.predict import Prediction, predict
-from faultlens.estimators.system import KALMAN, LOST, ORFSF, RUNAWAY, WIDE, Belief, Gains, System
+from faultlens.estimators.staged import staged
+from faultlens.estimators.system import (
+    ARTHSKF,
+    CONSTANT,
+    FIVE_STEP,
+    IMPOSED,
+    LOST,
+    RUNAWAY,
+    STAGED,
+    UMV,
+    WIDE,
+    Belief,
+    Gains,
+    System,
+)
+from faultlens.estimators.umv import umv
+from faultlens.estimators.variation import IN_J
 from faultlens.model.scaling import RANK_TOLERANCE
 
 _SETTLED = 1e-11  # the relative change of the covariance in one step
-
-
-@routine
-def _filled_rows(padded: Matrix) -> Matrix:
-    count = 0
-    while count < len(padded) and row_dot(padded, count, padded, count) > 0.0:
-        count += 1
-    return top(padded, count)
+_STILL_WIDE = 1e4  # a sigma that a constant gain would take too long to bring down
 
 
 @routine
@@ -64,17 +78,63 @@ def _output_matrix(system: System, inputs: Vector) -> Matrix:
 
 
 @routine
+def _sensor_noise(system: System) -> Matrix:
+    root = system.R_root
+    for i in range(len(root)):
+        if system.more_noise[i] > 0.0:
+            root = beside(root, zeros(len(root), 1))
+            root[i, root.shape[1] - 1] = system.more_noise[i]
+    return root if root.shape[1] == len(root) else compress(root)
+
+
+@routine
+def _ordinary(system: System, step: Step, interval: int, present: int) -> bool:
+    """Whether this is a sample of the kind that a constant gain is designed for."""
+    periods = interval / system.period if system.continuous else float(interval)
+    ordinary = present == len(step.H) and (interval == 0 or abs(periods - 1.0) < 0.5)
+    for i in range(len(step.P_root)):
+        ordinary &= row_dot(step.P_root, i, step.P_root, i) < _STILL_WIDE**2
+    return ordinary
+
+
+@routine
+def _law_without_unknowns(system: System, step: Step, interval: int, present: int) -> Law:
+    if system.law == STAGED:
+        return staged(step, system.stages)
+    if system.law == IMPOSED or (
+        system.law == CONSTANT and _ordinary(system, step, interval, present)
+    ):
+        outputs = len(step.H)
+        return Law(system.gain, zeros(0, outputs), zeros(outputs, outputs))
+    return kalman(step)
+
+
+@routine
+def _regular_law(system: System, step: Step) -> Law:
+    if system.law == UMV:
+        return umv(step)
+    return arthskf(step) if system.law == ARTHSKF else orfsf(step)
+
+
+@routine
 def _choose_law(
-    system: System, step: Step, prior: Prediction, unseen: Matrix, regular: bool, present: int
+    system: System, step: Step, prior: Prediction, unseen: Matrix, interval: int, present: int
 ) -> tuple[Law, Matrix, int]:
     """The gains, rows that span what stays undetermined, and how many outputs are redundant."""
     late, outputs = len(system.late), len(step.H)
-    if system.law == KALMAN:
-        return kalman(step), zeros(0, len(prior.root)), present
+    if step.J.shape[1] == 0:
+        return (
+            _law_without_unknowns(system, step, interval, present),
+            zeros(0, len(prior.root)),
+            present,
+        )
+    one_step = interval == 1 or (system.continuous and interval > 0)
+    # The staged laws take the mixes that show late to be the same as at the last sample.
+    regular = one_step and len(unseen) == system.delayed and not system.variation.varies[IN_J]
     S = beside(mul_t(step.H, unit_rows(prior.unseen)), step.J)
     seen = row_basis(S)
     if regular and present == outputs and len(seen) == step.J.shape[1]:
-        law = orfsf(step) if system.law == ORFSF else arthskf(step)
+        law = _regular_law(system, step)
         undetermined = beside(zeros(len(unseen), late), unseen)
     else:
         law, undetermined = diffuse(step, prior.unseen, S, seen)
@@ -112,6 +172,18 @@ def _restrain(root: Matrix, unseen: Matrix) -> None:
 
 
 @routine
+def _linearise_outputs(
+    system: System, belief: Belief, gains: Gains, held: Vector, inputs: Vector, context: Vector
+) -> None:
+    state, late = np.empty(len(system.A)), len(system.late)
+    for i in range(late, len(gains.T)):
+        moved = row_times(gains.T, i, belief.mean) + row_times(gains.B, i, held)
+        state[i - late] = moved + gains.drift[i]
+    stand_at(system.variation, context, True, inputs, state)
+    evaluate(system, True)
+
+
+@routine
 def plan(
     system: System,
     belief: Belief,
@@ -120,13 +192,14 @@ def plan(
     measured: Mask,
     held: Vector,
     inputs: Vector,
+    context: Vector,
     kick: Vector,
 ) -> bool:
     """Fills `gains` for the next sample. False if the prediction has lost all meaning."""
     (states, unknowns), late = system.G.shape, len(system.late)
-    unseen = _filled_rows(belief.unseen)
-    prior = predict(system, belief, unseen, interval, held, kick)
-    steady = True
+    unseen = filled_rows(belief.unseen)
+    prior = predict(system, belief, unseen, interval, held, context, kick)
+    steady = len(context) == 0
     for i in range(states):
         if not row_dot(prior.root, late + i, prior.root, late + i) < LOST**2:
             return False
@@ -136,18 +209,22 @@ def plan(
     for i in range(len(measured)):
         gains.measured[i] = measured[i]
         present += measured[i]
+    put(gains.T, 0, 0, prior.T)
+    put(gains.B, late, 0, block(prior.drive, 0, states, 0, len(held)))
+    for i in range(states):
+        gains.drift[late + i] = prior.drive[i, len(held) + unknowns]
+    if len(context):
+        _linearise_outputs(system, belief, gains, held, inputs, context)
     H = _output_matrix(system, inputs)
     step = Step(
         prior.root,
         _measured_rows(H, measured),
-        _measured_rows(system.R_root, measured),
+        _measured_rows(_sensor_noise(system), measured),
         block(prior.T, 0, late + states, states, unknowns),
         _measured_rows(system.J, measured),
-        system.faults,
+        unknowns if system.law == FIVE_STEP else system.faults,
     )
-    one_step = interval == 1 or (system.continuous and interval > 0)
-    regular = one_step and len(unseen) == system.delayed
-    law, undetermined, freedom = _choose_law(system, step, prior, unseen, regular, present)
+    law, undetermined, freedom = _choose_law(system, step, prior, unseen, interval, present)
 
     # Joseph's form, in roots: the true covariance of these gains, whatever rounding did to them.
     gain, C_root = above(law.L, law.M), innovation_root(step)
@@ -160,15 +237,19 @@ def plan(
         gains.sigma[i] = np.sqrt(row_dot(error, i, error, i)) if known else np.nan
     for i in range(len(C_root)):
         gains.spread[i] = np.sqrt(row_dot(C_root, i, C_root, i))
+        gains.level[i] = system.level[i, 0]
 
     carried = states + unknowns
     span = row_span(block(undetermined, 0, len(undetermined), late, carried))
     put(gains.root, 0, 0, block(error, late, carried, 0, error.shape[1]))
-    put(gains.unseen, 0, 0, above(span, zeros(carried - len(span), carried)))
+    replace(gains.unseen, span)
     _restrain(gains.root, gains.unseen)
-    put(gains.T, 0, 0, prior.T)
-    put(gains.B, 0, 0, prior.B)
     put(gains.H, 0, 0, H)
+    put(gains.D, 0, 0, system.D)
+    put(gains.error, 0, 0, error)
+    replace(gains.undetermined, undetermined)
+    replace(gains.noise, prior.noise)
+    replace(gains.fresh, prior.fresh)
     put(gains.gain, 0, 0, gain)
     put(gains.parity, 0, 0, law.parity)
     gains.interval[0], gains.freedom[0] = interval, freedom
@@ -185,7 +266,7 @@ def forget(system: System, belief: Belief) -> None:
     put(belief.root, 0, 0, zeros(size, belief.root.shape[1]))
     put(belief.unseen, 0, 0, zeros(size, size))
     for i in range(size):
-        belief.mean[i] = 0.0
+        belief.mean[i] = system.origin[i] if i < states else 0.0
         if i < states:
             belief.root[i, i] = WIDE
         else:

@@ -10,12 +10,15 @@ from typing import NamedTuple
 import numpy as np
 
 from faultlens.arrays import Integers, Mask, Matrix, Vector
+from faultlens.estimators.variation import Variation, linear_terms, make_variation
 from faultlens.model.matrices import square_root
-from faultlens.model.plant import Matrices
+from faultlens.model.plant import Matrices, Model
+from faultlens.model.scaling import Scales
 from faultlens.model.structure import lags
 
-KALMAN, ORFSF, ARTHSKF = range(3)
-LAWS = {"kalman": KALMAN, "orfsf": ORFSF, "arthskf": ARTHSKF}
+# FIVE_STEP is ORFSF with every unknown input as a fault. IMPOSED takes `System.gain` at every
+# sample, and CONSTANT at each ordinary one.
+KALMAN, ORFSF, FIVE_STEP, ARTHSKF, UMV, STAGED, CONSTANT, IMPOSED = range(8)
 
 WIDE = 1e8  # the sigma of a state of which nothing is known
 ABSURD = 1e12  # a value so large that its noise is nearly lost in rounding
@@ -34,13 +37,22 @@ class System(NamedTuple):
     H: Matrix
     D: Matrix
     J: Matrix
+    R: Matrix
     R_root: Matrix
+    drift: Matrix  # (states, 1) and (outputs, 1): what a linearisation leaves over
+    level: Matrix
+    more_noise: Vector  # a sigma for each output, beside R
+    wraps: Vector  # each output's full turn, or 0
+    variation: Variation
     late: Integers  # the unknowns that show a step late
     multiplies: Integers  # for each state, the input of which it is the relative error, or −1
     input_offsets: Vector
     faults: int
     delayed: int  # the number of unknowns, less the rank of J
     law: int
+    stages: Integers  # for STAGED
+    gain: Matrix  # for CONSTANT and IMPOSED
+    origin: Vector  # where the state is taken to be once all is forgotten
     continuous: bool
     period: float  # microseconds
 
@@ -53,15 +65,26 @@ class Belief(NamedTuple):
     unseen: Matrix  # the undetermined directions (see `diffuse.py`), then rows of zeros
 
 
+class Snapshot(NamedTuple):
+    """The filter just before a sample."""
+
+    before: Integers  # (1,): that sample's number
+    held: Vector
+    belief: Belief
+
+
 class Gains(NamedTuple):
     """One step, worked out from a Belief. Only a cache: the same belief gives the same gains."""
 
     interval: Integers  # (1,)
     measured: Mask
     settled: Mask  # (1,): the step leaves the covariance as it is, so these gains hold again
-    T: Matrix  # prediction = T mean + B u⁻
+    T: Matrix  # prediction = T mean + B u⁻ + drift
     B: Matrix
-    H: Matrix
+    drift: Vector
+    H: Matrix  # e = y − H prediction − D u − level
+    D: Matrix
+    level: Vector
     gain: Matrix  # the filter's vector = [prediction; 0] + gain e
     parity: Matrix
     freedom: Integers  # (1,): the rank of `parity`
@@ -69,19 +92,25 @@ class Gains(NamedTuple):
     sigma: Vector  # of the filter's vector; NaN where undetermined
     root: Matrix  # those of the next Belief
     unseen: Matrix
+    # For smoothing and forecasts. Each is padded with zeros.
+    error: Matrix  # a root of the covariance of the filter's vector
+    undetermined: Matrix  # rows, in that vector
+    noise: Matrix  # as in `Prediction`
+    fresh: Matrix
 
 
-def make_system(
-    plant: Matrices,
-    *,
-    faults: int,
-    estimator: str,
-    continuous: bool,
-    period: float,
-    multiplies: Integers,
-    input_offsets: Vector,
-) -> System:
-    plant = Matrices(*(np.ascontiguousarray(matrix) for matrix in plant))
+def make_system(model: Model, scales: Scales, written: Matrices, law: int) -> System:
+    """written: the model's, in natural units, perhaps with more states and inputs after its own."""
+    plant = Matrices(*(np.array(matrix, dtype=float, order="C") for matrix in written))
+    (states, inputs), outputs = plant.B.shape, len(plant.C)
+    drift, level, origin = np.zeros((states, 1)), np.zeros((outputs, 1)), np.zeros(states)
+    if model.program is not None:
+        state_terms, level[:] = linear_terms(model.program, scales)
+        drift[: len(state_terms)] = state_terms
+    if model.nonlinear:
+        origin[: len(model.x0)] = model.x0 / scales.state
+    input_offsets = np.zeros(inputs)
+    input_offsets[: len(model.inputs)] = model.offsets[: len(model.inputs)] / scales.input
     lag, direct = lags(plant.J)
     return System(
         A=plant.A,
@@ -92,15 +121,24 @@ def make_system(
         H=plant.C,
         D=plant.D,
         J=plant.J,
+        R=plant.R,
         R_root=square_root(plant.R),
+        drift=drift,
+        level=level,
+        more_noise=np.zeros(outputs),
+        wraps=model.wraps / scales.output,
+        variation=make_variation(model, written, scales),
         late=np.flatnonzero(lag).astype(np.int64),
-        multiplies=multiplies,
+        multiplies=np.full(states, -1, dtype=np.int64),
         input_offsets=input_offsets,
-        faults=faults,
+        faults=len(lag) - len(model.disturbances),
         delayed=len(lag) - direct,
-        law=LAWS[estimator],
-        continuous=continuous,
-        period=period * 1e6,
+        law=law,
+        stages=np.zeros(0, dtype=np.int64),
+        gain=np.zeros((states if law in (CONSTANT, IMPOSED) else 0, outputs)),
+        origin=origin,
+        continuous=model.continuous,
+        period=model.sample_period * 1e6,
     )
 
 
@@ -115,10 +153,10 @@ def make_belief(system: System, mean: Vector, root: Matrix, unseen: Matrix) -> B
     return belief
 
 
-def first_belief(system: System, x0: Vector, P0: Matrix | None) -> Belief:
+def first_belief(system: System, x0: Vector, P0: Matrix) -> Belief:
     """The belief that leads to the first sample over an interval of zero."""
     states, unknowns = system.G.shape
-    root = WIDE * np.eye(states) if P0 is None else square_root(P0)
+    root = np.where(np.isinf(P0), WIDE, square_root(np.where(np.isinf(P0), 0.0, P0)))
     # Anything wider says no more, and would only cost digits.
     root *= np.minimum(1, ABSURD / np.maximum(np.abs(root).max(axis=1, keepdims=True), 1))
     return make_belief(
@@ -127,6 +165,11 @@ def first_belief(system: System, x0: Vector, P0: Matrix | None) -> Belief:
         np.vstack([root, np.zeros((unknowns, states))]),
         np.eye(states + unknowns)[states:],
     )
+
+
+def snapshot(count: int, held: Vector, belief: Belief) -> Snapshot:
+    copied = Belief(*(array.copy() for array in belief))
+    return Snapshot(np.array([count], dtype=np.int64), held.copy(), copied)
 
 
 def empty_gains(system: System) -> Gains:
@@ -138,7 +181,10 @@ def empty_gains(system: System) -> Gains:
         settled=np.zeros(1, dtype=np.bool_),
         T=np.zeros((predicted, carried)),
         B=np.zeros((predicted, inputs)),
+        drift=np.zeros(predicted),
         H=np.zeros((outputs, predicted)),
+        D=np.zeros((outputs, inputs)),
+        level=np.zeros(outputs),
         gain=np.zeros((predicted + unknowns, outputs)),
         parity=np.zeros((outputs, outputs)),
         freedom=np.zeros(1, dtype=np.int64),
@@ -146,4 +192,8 @@ def empty_gains(system: System) -> Gains:
         sigma=np.zeros(predicted + unknowns),
         root=np.zeros((carried, predicted + outputs)),
         unseen=np.zeros((carried, carried)),
+        error=np.zeros((predicted + unknowns, predicted + outputs)),
+        undetermined=np.zeros((predicted + unknowns, predicted + unknowns)),
+        noise=np.zeros((states, states)),
+        fresh=np.zeros((predicted, predicted)),
     )

@@ -44,7 +44,7 @@ class Process(NamedTuple):
     P0: Matrix  # infinite on the diagonal where it is very wide
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class UnknownInput:
     """A fault or a disturbance. `signal` is the input or output that it adds to, if just one."""
 
@@ -53,6 +53,11 @@ class UnknownInput:
     signal: str | None
     unit: str
     process: Process | None = None  # its own dynamics; it is the first of their states
+
+    @property
+    def field(self) -> str:
+        """In the results."""
+        return f"{'disturbance' if self.kind == 'disturbance' else 'fault'}.{self.name}"
 
 
 @dataclass(frozen=True)
@@ -121,8 +126,7 @@ class Model:
     @cached_property
     def result_fields(self) -> tuple[str, ...]:
         estimates = [f"state.{name}" for name in self.states]
-        estimates += [f"fault.{fault.name}" for fault in self.faults]
-        estimates += [f"disturbance.{disturbance.name}" for disturbance in self.disturbances]
+        estimates += [item.field for item in self.unknowns]
         return (
             "time",
             *(field for name in estimates for field in (name, f"{name}.sigma")),

@@ -1,0 +1,75 @@
+"""The evidence that the recent samples hold for each fault and onset."""
+
+import numpy as np
+
+from faultlens.arrays import Matrix, Vector
+from faultlens.compiled import kernel
+from faultlens.estimators.algebra import (
+    beside,
+    block,
+    identity,
+    minus,
+    mul,
+    plus,
+    row_dot,
+    transpose,
+    zeros,
+)
+from faultlens.estimators.rerun import Trace
+
+
+@kernel
+def scan(trace: Trace, late: int, clock: Vector, levels: Matrix) -> tuple[Matrix, Matrix]:
+    """For an error added to each signal from each sample on, its signature g in the innovations.
+
+    The error has one of three shapes: 1, `clock`, or the signal's own `levels`. Returns
+    Σ g' white for each shape, (3, samples, signals), and Σ g' g, (5, samples, signals): for the
+    three, for the first with the second, and for an error in that one sample alone.
+
+    One backward pass serves every onset, as in a smoother. It carries these sums as quadratic
+    forms in the prediction's error x̃: `adjoint` is linear in x̃, `cross` bilinear in x̃ and the
+    error's size, and `information` quadratic in x̃.
+    """
+    samples, signals = levels.shape
+    outputs, predicted = trace.H.shape[1], trace.H.shape[2]
+    carried = trace.T.shape[2]
+    fit, energy = np.zeros((3, samples + 1, signals)), np.zeros((5, samples + 1, signals))
+    adjoint, information = zeros(1, predicted), zeros(predicted, predicted)
+    cross = zeros(3 * signals, predicted)
+
+    for row in range(samples - 1, -1, -1):
+        now, then = trace.copy[row], trace.copy[min(row + 1, samples - 1)]
+        # x̃⁺ = Φ x̃ + ψ error, and white = seen x̃ + shown error. Most are held transposed.
+        direct = beside(trace.D[now], identity(outputs))
+        Kp = mul(trace.T[then], block(trace.gain[now], late, carried, 0, outputs))
+        A = beside(zeros(predicted, late), block(trace.T[then], 0, predicted, 0, predicted - late))
+        Phi = minus(A, mul(Kp, trace.H[now]))
+        psi = transpose(minus(beside(trace.B[then], zeros(predicted, outputs)), mul(Kp, direct)))
+        seen = mul(trace.parity[now], trace.H[now])
+        shown = transpose(mul(trace.parity[now], direct))
+        white = block(trace.white, row, 1, 0, outputs)
+        weighted = mul(psi, information)
+        drive = plus(mul(shown, seen), mul(weighted, Phi))
+        next_cross = mul(cross, Phi)
+
+        for s in range(signals):
+            score = row_dot(shown, s, white, 0) + row_dot(psi, s, adjoint, 0)
+            own = row_dot(shown, s, shown, s) + row_dot(weighted, s, psi, s)
+            shapes = (1.0, clock[row], levels[row, s])
+            for shape in range(3):
+                size, at = shapes[shape], shape * signals + s
+                later = row_dot(psi, s, cross, at)
+                fit[shape, row, s] = fit[shape, row + 1, s] + size * score
+                energy[shape, row, s] = energy[shape, row + 1, s] + size * (size * own + 2 * later)
+                for i in range(predicted):
+                    next_cross[at, i] += size * drive[s, i]
+            energy[4, row, s] = own
+            energy[3, row, s] = (
+                energy[3, row + 1, s]
+                + clock[row] * (own + row_dot(psi, s, cross, s))
+                + row_dot(psi, s, cross, signals + s)
+            )
+        cross = next_cross
+        adjoint = plus(mul(white, seen), mul(adjoint, Phi))
+        information = plus(mul(transpose(seen), seen), mul(transpose(Phi), mul(information, Phi)))
+    return fit, energy

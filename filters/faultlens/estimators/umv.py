@@ -1,0 +1,23 @@
+"""The unbiased minimum-variance filter in one stage (Kitanidis 1987; Khémiri 2013, 1.6 and 3.144).
+
+It minimises the trace of P under the constraint L S = Γ, by Lagrange multipliers. That minimum is
+unique, so every filter that meets the same constraint at least variance has these gains.
+"""
+
+from faultlens.compiled import routine
+from faultlens.estimators.algebra import identity, least_squares, minus, mul, plus, top
+from faultlens.estimators.law import Law, Step, innovation_root, signatures, split, state_stage
+
+
+@routine
+def umv(step: Step) -> Law:
+    V1, V2 = split(step.J, 0, step.J.shape[1])
+    K, whitener = state_stage(step.P_root, innovation_root(step))
+    Gamma, S = signatures(step, whitener, V1, V2)
+
+    # S* = (S' C⁻¹ S)⁻¹ S' C⁻¹     L = K (I − S S*) + Γ S*
+    S_star, explained = least_squares(S)
+    parity = mul(minus(identity(len(S)), explained), whitener)
+    estimates = mul(S_star, whitener)
+    L = plus(mul(K, parity), mul(Gamma, estimates))
+    return Law(L, mul(V1, top(estimates, V1.shape[1])), parity)
