@@ -191,9 +191,9 @@ def _refuse_too_many_states(items: Sequence[Declared], S: Matrix) -> None:
 
 
 def _refuse_overflow(model: Model) -> None:
-    document = model.document
-    f, h = ("f" if "f" in document else None), ("h" if "h" in document else None)
-    keys = (f or "A", f or "B", h or "C", h or "D", "Q", "R", "faults", "faults")
+    transition = "ff" if "f" in model.document else "AB"
+    outputs = "hh" if "h" in model.document else "CD"
+    keys = (*transition, *outputs, "Q", "R", "faults", "faults")
     for key, matrix in zip(keys, model.matrices, strict=True):
         if not np.all(np.abs(matrix) <= values.MAX_MAGNITUDE):
             raise values.refuse(key, f"gives a number past the limit of {values.MAX_MAGNITUDE:g}.")

@@ -27,8 +27,8 @@ class Equation(NamedTuple):
 def read_equations(
     document: dict[str, Any], names: Names, reader: Reader
 ) -> tuple[Equation, Equation]:
-    transition = _equation(document, "ABf", names.states, names, reader)
-    outputs = _equation(document, "CDh", names.outputs, names, reader)
+    transition = _equation(document, ("A", "B", "f"), names.states, names, reader)
+    outputs = _equation(document, ("C", "D", "h"), names.outputs, names, reader)
     used = document.keys() & {"B", "D", "f"} or outputs.by_input.any()
     if names.inputs.names and not used:
         raise ModelError(f"The model needs B, since {names.inputs}.", field="B")
@@ -36,7 +36,7 @@ def read_equations(
 
 
 def _equation(
-    document: dict[str, Any], keys: str, rows: Axis, names: Names, reader: Reader
+    document: dict[str, Any], keys: tuple[str, str, str], rows: Axis, names: Names, reader: Reader
 ) -> Equation:
     state_key, input_key, function = keys
     if function in document:
@@ -61,12 +61,13 @@ def _function(document: dict[str, Any], key: str, rows: Axis, reader: Reader) ->
         complaint = f"needs an expression for each {rows.noun}, but lacks {values.listed(missing)}."
         raise values.refuse(key, complaint)
     variables = reader.states + reader.inputs
-    lines, checks = [], []
+    lines: list[list[Entry]] = []
+    checks = []
     for name in rows.names:
         field = f"{key}.{name}"
         entry = reader.single(table, name, field, Scope.STATES)
         if not isinstance(entry, Expression):
-            lines.append([0.0] * len(variables) + [entry])
+            lines.append([*(0.0 for _ in variables), entry])
             continue
         try:
             lines.append(_linearised(reader.graph, entry, variables))

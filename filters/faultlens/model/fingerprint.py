@@ -29,8 +29,9 @@ def fingerprint(model: "Model") -> str:
     defaults = asdict(type(model.alarms)())
     unknowns = [*document.get("faults", []), *document.get("disturbances", [])]
     arrays = [_part(document, _ARRAYS), *(_part(entry, _VECTORS) for entry in unknowns)]
+    arrays = [{key: v for key, v in part.items() if any(_texts(v))} for part in arrays]
     # Functions round their last bit differently from one machine to the next.
-    numbers = _rounded if any(_texts(arrays)) else np.ndarray.tolist
+    numbers = _rounded if any(arrays) else _exact
 
     size = len(model.states)
     A, B, C, D, Q, R, G, J = model.written
@@ -55,6 +56,8 @@ def fingerprint(model: "Model") -> str:
         "constants": _spelt(document.get("constants")),
         "wraps": model.wraps.any() and _rounded(model.wraps),
         "expressions": model.program and [_spelt(arrays), [item.signal for item in model.unknowns]],
+        "terms": model.program
+        and [_rounded(model.program.state_terms), _rounded(model.program.output_terms)],
         "dynamics": any(dynamics) and _spelt(dynamics),
         "correlation": correlated and _spelt(_part(document, ("Q", "R", "S"))),
         "coloured_noise": [
@@ -71,6 +74,10 @@ def fingerprint(model: "Model") -> str:
 
 def _part(table: dict[str, Any], keys: tuple[str, ...]) -> dict[str, Any]:
     return {key: table[key] for key in keys if key in table}
+
+
+def _exact(array: Matrix) -> Any:
+    return array.tolist()
 
 
 def _rounded(array: Matrix) -> Any:

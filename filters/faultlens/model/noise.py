@@ -94,10 +94,15 @@ def _variance(table: dict[str, Any], name: str, field: str, reader: Reader) -> E
                 )
     except NoValueError as error:
         raise ModelError(f"{field} has no value, since {error}.", field=field) from None
-    if reading is not None and "%" not in repr([sheet.get(kind) for kind in _DIVISORS]):
+    written = (values.sequence(sheet.get(kind), field, _MAX_FIGURES) for kind in _DIVISORS)
+    if reading is not None and not any(_is_percentage(item) for row in written for item in row):
         raise values.refuse(f"{field}.of", 'is for a percentage, such as "1%", but there is none.')
     variance = graph.entry(total, origin)
     return variance if isinstance(variance, Expression) else values.number(variance, field)
+
+
+def _is_percentage(spelt: Any) -> bool:
+    return isinstance(spelt, str) and spelt.endswith("%")
 
 
 def _figures(
@@ -110,7 +115,7 @@ def _figures(
     for item in values.sequence(sheet[kind], field, _MAX_FIGURES):
         spelt = reader.spelling(item.strip().lstrip("±") if type(item) is str else item, field)
         spellings.append(spelt)
-        percentage = isinstance(spelt, str) and spelt.endswith("%")
+        percentage = _is_percentage(spelt)
         if percentage:
             figure: Entry = values.number(str(spelt)[:-1], field, "as a percentage ") / 100
         else:

@@ -39,8 +39,7 @@ def read_dynamics(
     if not given:
         return None
     if given - {"P0"} == {"sigma", "time_constant"}:
-        A, Q = _first_order(entry, field, clock, reader)
-        axis = _axis(1)
+        A, Q, P0, axis = _first_order(entry, field, clock, reader)
     elif "Q" in given and not given & {"sigma", "time_constant"}:
         written = 0.0 if clock.continuous else 1.0
         if "A" in entry:
@@ -50,15 +49,15 @@ def read_dynamics(
             raise values.refuse(f"{field}.A", f"must have 1 to {MAX_ORDER} rows, but has {order}.")
         axis = _axis(order)
         A = matrices.matrix(written, f"{field}.A", axis, axis)
-        Q = read_covariance(entry, "Q", f"{field}.Q", axis, reader)
+        Q, P0 = read_covariance(entry, "Q", f"{field}.Q", axis, reader), None
     else:
         has = values.listed([key for key in KEYS if key in given])
         ways = "either Q (and perhaps A), or sigma and time_constant"
         raise values.refuse(field, f"has {has}, but its dynamics need {ways}.")
-    if "P0" not in entry:
-        return Dynamics(A, Q, None, axis)
-    P0 = reader.array(entry, "P0", f"{field}.P0", Scope.CONSTANTS)
-    return Dynamics(A, Q, matrices.covariance(P0, f"{field}.P0", axis), axis)
+    if "P0" in entry:
+        start = reader.array(entry, "P0", f"{field}.P0", Scope.CONSTANTS)
+        P0 = matrices.covariance(start, f"{field}.P0", axis)
+    return Dynamics(A, Q, P0, axis)
 
 
 def process(dynamics: Dynamics, Q: Matrix, field: str, clock: Clock) -> Process:
@@ -100,17 +99,16 @@ def variance(process: Process, clock: Clock) -> float:
     return float(settled[0, 0])
 
 
-def _first_order(
-    entry: dict[str, Any], field: str, clock: Clock, reader: Reader
-) -> tuple[Matrix, Matrix]:
+def _first_order(entry: dict[str, Any], field: str, clock: Clock, reader: Reader) -> Dynamics:
     sigma, seconds = (reader.positive(entry, k, f"{field}.{k}") for k in ("sigma", "time_constant"))
+    values.number_between(sigma, f"{field}.sigma", 0, 1e45)
     values.number_between(seconds, f"{field}.time_constant", 1e-9, 1e15)
     if clock.continuous:
         pole, share = -1 / seconds, 2 / seconds
     else:
         pole, share = math.exp(-clock.period / seconds), -math.expm1(-2 * clock.period / seconds)
-    noise = values.number(share * sigma * sigma, f"{field}.sigma", "gives a variance that ")
-    return np.array([[pole]]), np.array([[noise]])
+    settled = np.array([[sigma * sigma]])
+    return Dynamics(np.array([[pole]]), share * settled, settled, _axis(1))
 
 
 def _axis(order: int) -> Axis:

@@ -50,6 +50,8 @@ def _describe(error: yaml.YAMLError, text: str) -> str:
     mark = error.problem_mark
     line = "".join(text.splitlines()[mark.line : mark.line + 1])
     hint = _HINTS.get(line.lstrip(" ")[:1], "")
+    if not hint and line[mark.column : mark.column + 1] == "`":
+        hint = ". Put quotes around an expression that starts with a backtick"
     return f"line {mark.line + 1}, column {mark.column + 1}: {error.problem}{hint}"
 
 

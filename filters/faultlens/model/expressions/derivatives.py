@@ -59,9 +59,8 @@ def _local_slopes(graph: Graph, y: int) -> tuple[int, int]:
         case machine.DIVIDE:
             return over(ONE, b), minus(over(y, b))
         case machine.POWER:
-            return times(b, apply(POWER, a, apply(SUBTRACT, b, ONE))), times(
-                y, apply(machine.LOG, a)
-            )
+            lower = apply(POWER, a, apply(SUBTRACT, b, ONE))
+            return times(b, lower), times(y, apply(machine.LOG, a))
         case machine.MODULO:
             return ONE, minus(apply(machine.FLOOR, over(a, b)))
         case machine.MIN | machine.MAX:

@@ -9,6 +9,7 @@ from faultlens.arrays import Integers, Matrix, Vector
 from faultlens.errors import ModelError
 from faultlens.model.expressions.graph import CONSTANT, VARIABLE, ZERO, Expression, Graph
 from faultlens.model.expressions.machine import SQRT
+from faultlens.model.expressions.origins import field_of
 
 MAX_INSTRUCTIONS = 20_000
 
@@ -27,7 +28,7 @@ def guard(graph: Graph, margin: int, complaint: str) -> Expression:
 
 
 def expressions(arrays: Iterable[Matrix]) -> list[Expression]:
-    entries = (entry for array in arrays if array.dtype == object for entry in array.flat)
+    entries: Iterable[object] = (e for array in arrays if array.dtype == object for e in array.flat)
     return [entry for entry in entries if isinstance(entry, Expression)]
 
 
@@ -54,7 +55,8 @@ def emit(graph: Graph, variables: int, halves: Sequence[Sequence[Expression]]) -
             if len(instructions) > MAX_INSTRUCTIONS:
                 raise ModelError(
                     f"{expression.origin} takes the model past the limit of {MAX_INSTRUCTIONS:,} "
-                    "operations, derivatives included."
+                    "operations, derivatives included.",
+                    field=field_of(expression.origin),
                 )
         places.append(place)
     code = np.array(instructions, dtype=np.int64).reshape(-1, 5)

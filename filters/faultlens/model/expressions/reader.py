@@ -10,12 +10,12 @@ from faultlens.errors import ModelError
 from faultlens.model import matrices, values
 from faultlens.model.expressions.functions import FUNCTIONS
 from faultlens.model.expressions.graph import AFFINE, FREE, Entry, Graph, NoValueError
+from faultlens.model.expressions.origins import origin
 from faultlens.model.expressions.parser import UnreadableError, parse
 from faultlens.model.expressions.tokens import Token, composed, tokens
 from faultlens.model.names import Names
 
 MAX_CHARACTERS = 200_000  # of all a model's expressions
-_SHOWN = 80
 
 
 class Scope(IntEnum):
@@ -26,6 +26,7 @@ class Scope(IntEnum):
     STATES = 2  # and the inputs
 
 
+_BUILT_IN = {"k": "the step", "t": "the time", "pi": "π"}
 _ALLOWED = {
     Scope.CONSTANTS: "This entry may use only constants.",
     Scope.TIME: "This entry may use only k, t, parameters and constants. A plant that is not "
@@ -49,9 +50,9 @@ class Reader:
 
         # A later meaning hides an earlier one, so the model's own names hide k, t and pi.
         self._meanings: dict[str, tuple[str, int, Scope | None]] = {
-            "pi": ("a constant", graph.constant(math.pi), Scope.CONSTANTS),
-            "k": ("the step", step, Scope.TIME),
-            "t": ("the time", time, Scope.TIME),
+            "pi": (_BUILT_IN["pi"], graph.constant(math.pi), Scope.CONSTANTS),
+            "k": (_BUILT_IN["k"], step, Scope.TIME),
+            "t": (_BUILT_IN["t"], time, Scope.TIME),
         }
         for what, words, nodes, scope in (
             ("an output", names.outputs.names, [0] * len(names.outputs.names), None),
@@ -143,14 +144,11 @@ class Reader:
             raise UnreadableError(token, f"has the unknown name {values.shown(name)}", advice)
         what, node, needed = self._meanings[name]
         if needed is None or needed > scope:
-            raise UnreadableError(token, f'uses "{name}", which is {what},', _ALLOWED[scope])
+            advice = _ALLOWED[scope]
+            if name in _BUILT_IN and what != _BUILT_IN[name]:
+                advice = f"The model's own name hides {_BUILT_IN[name]}: rename it to use that."
+            raise UnreadableError(token, f'uses "{name}", which is {what},', advice)
         return node
-
-
-def origin(field: str, place: str, text: str, around: int = 0) -> str:
-    start = max(0, min(around - _SHOWN // 2, len(text) - _SHOWN))
-    part = "…" * (start > 0) + text[start : start + _SHOWN] + "…" * (start + _SHOWN < len(text))
-    return f'{f"{field} {place}".strip()}: "{" ".join(part.splitlines())}"'
 
 
 def _is_number(text: str) -> bool:

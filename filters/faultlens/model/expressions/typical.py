@@ -12,11 +12,12 @@ import numpy as np
 from faultlens.arrays import Vector
 from faultlens.errors import ModelError
 from faultlens.model.expressions.machine import LEFT, RIGHT, run_code
+from faultlens.model.expressions.origins import field_of
 from faultlens.model.expressions.program import Program
 
 _TRIALS = (1.0, 0.5, 2.0, 10.0, 100.0, 0.0, -1.0, 0.1, 1e3, 1e5)
-_STEPS = (0, 1, 2, 3, 7)
-_NUDGES = 12
+_STEPS = (0, 1, 2, 3, 7, 100, 10_000)  # the last two for an entry that is switched on later
+_SCATTERS = 5
 _WORK = 150_000  # instructions in one stage of the search: the largest model gets 7 points
 _ROUNDING = 1e-12  # as in cos(pi / 2)
 
@@ -57,7 +58,8 @@ def typical_registers(program: Program, entries: Sequence[int], start: Start) ->
     if not search.valid:
         raise ModelError(
             f"{first_complaint}. No other start that was tried works either: give x0 and the "
-            "parameters values at which every expression has one."
+            "parameters values at which every expression has one.",
+            field=field_of(first_complaint),
         )
     if program.nonlinear:
         search.improve(_nudges(search.best, 2 + len(given), len(point)))
@@ -71,7 +73,7 @@ def _nudges(registers: Vector, first: int, last: int) -> Iterator[Move]:
     count = np.arange(1, len(centre) + 1)
     rising = np.sqrt(count / len(centre))
     shares = [rising[::-1], rising, -rising, -rising[::-1]]
-    for turn in range(1, _NUDGES // 2):
+    for turn in range(1, _SCATTERS + 1):
         scattered = np.sin(count * count * turn)
         shares += [np.abs(scattered), scattered]
     for share in shares:
