@@ -97,7 +97,7 @@ def name(value: Any, field: str) -> str:
 
 
 def choice(value: Any, field: str, known: Collection[str], what: str) -> str:
-    word = name(value, field)
+    word = _as_known(name(value, field), known)
     if word not in known:
         raise refuse(field, f'is "{word}", which is not {what}. {suggestion(word, known)}')
     return word
@@ -125,8 +125,10 @@ def table(value: Any, field: str, known: Collection[str]) -> dict[str, Any]:
     if not isinstance(value, Mapping):
         complaint = f"must be a table of keys and values, but is {shown(value)}."
         raise ModelError(f"{where} {complaint}", field=field or None)
-    entries = {str(key).strip(): entry for key, entry in value.items()}
-    for key in entries:
+    entries = {}
+    for written, entry in value.items():
+        key = _as_known(str(written).strip(), known)
+        entries[key] = entry
         if key not in known:
             cut = key.count(")") > key.count("(")
             advice = QUOTE_COMMAS if cut else suggestion(key, known)
@@ -152,6 +154,17 @@ def refuse_repeats(names: Collection[str], field: str, complaint: str) -> None:
     for repeated, count in Counter(list(names)).items():
         if count > 1:
             raise ModelError(f'{field}: "{repeated}" {complaint}. Rename one.', field=field)
+
+
+def composed(word: str) -> str:
+    """An accent is the same whether it is typed with its letter or after it."""
+    return unicodedata.normalize("NFC", word)
+
+
+def _as_known(word: str, known: Collection[str]) -> str:
+    if word in known:
+        return word
+    return {composed(name): name for name in known}.get(composed(word), word)
 
 
 def _printable(field: str) -> str:

@@ -133,6 +133,7 @@ def test_the_cost_of_a_model_is_bounded_with_its_derivatives(pair, refusal):
     assert len(pair(f=f).program.code) < 20_000
     assert "limit of 20,000 operations" in str(refusal(f=f, h={"y": f["x"], "w": f["z"]}))
     assert "200,000 characters in all" in str(refusal(A=[[" " * 9000 + "k"] * 30]))
+    assert "row 21, column 1 takes the model past" in str(refusal(A=[["k"] * 1000] * 21))
 
 
 @pytest.mark.parametrize(
@@ -155,6 +156,13 @@ def test_the_cost_of_a_model_is_bounded_with_its_derivatives(pair, refusal):
 def test_any_name_can_be_used(pair, name, written):
     assert pair(A=corner(written), parameters={name: 7}).matrices.A[0, 1] == 7
     assert pair(A=corner(f"2*{written}"), constants={name: 7}).matrices.A[0, 1] == 14
+
+
+def test_an_accent_matches_however_it_is_typed(pair):
+    apart = unicodedata.normalize("NFD", "débit")
+    faults = [{"name": "a", "sensor": "débit"}]
+    model = pair(outputs=[apart, "w"], h={"débit": "2 * x", "w": "z"}, faults=faults)
+    assert (model.matrices.C[0, 0], model.faults[0].signal) == (2, apart)
 
 
 def test_a_signal_called_t_breaks_nothing_and_is_never_taken_for_the_time(pair, refusal):

@@ -12,10 +12,13 @@ from faultlens.model.expressions.functions import FUNCTIONS
 from faultlens.model.expressions.graph import AFFINE, FREE, Entry, Graph, NoValueError
 from faultlens.model.expressions.origins import origin
 from faultlens.model.expressions.parser import UnreadableError, parse
-from faultlens.model.expressions.tokens import Token, composed, tokens
+from faultlens.model.expressions.tokens import Token, tokens
 from faultlens.model.names import Names
+from faultlens.model.values import composed
 
-MAX_CHARACTERS = 200_000  # of all a model's expressions
+# In one model.
+MAX_EXPRESSIONS = 20_000
+MAX_CHARACTERS = 200_000
 
 
 class Scope(IntEnum):
@@ -38,7 +41,7 @@ _ALLOWED = {
 class Reader:
     def __init__(self, names: Names) -> None:
         self.graph = graph = Graph()
-        self._characters = 0
+        self._expressions = self._characters = 0
         # In the order of the registers.
         step, time, *parameters = (
             graph.variable(i, FREE) for i in range(2 + len(names.parameters))
@@ -109,9 +112,10 @@ class Reader:
         if not isinstance(value, str) or not value.strip() or _is_number(value):
             return values.number(value, field, place)
         self._characters += len(value)
-        if self._characters > MAX_CHARACTERS:
-            limit = f"the limit of {MAX_CHARACTERS:,} characters in all"
-            raise values.refuse(field, f"{place}takes the model's expressions past {limit}.")
+        self._expressions += 1
+        if self._characters > MAX_CHARACTERS or self._expressions > MAX_EXPRESSIONS:
+            limit = f"{MAX_EXPRESSIONS:,} expressions, or {MAX_CHARACTERS:,} characters in all"
+            raise values.refuse(field, f"{place}takes the model past the limit of {limit}.")
         text = values.text(value, field).strip()
         # Before the shape is checked, which YAML has spoilt if it cut this at a comma.
         if text.count("(") > text.count(")") and "`" not in text:

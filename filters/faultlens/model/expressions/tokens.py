@@ -1,9 +1,10 @@
 """An expression's text → numbers, names and signs."""
 
 import re
-import unicodedata
 from collections.abc import Iterator
 from typing import NamedTuple
+
+from faultlens.model.values import composed
 
 _SAME = {"−": "-", "–": "-", "×": "*", "·": "*", "⋅": "*", "÷": "/", "**": "^"}
 # Not \w, which leaves out the vowel signs of many scripts.
@@ -33,8 +34,3 @@ def tokens(text: str) -> Iterator[Token]:
         else:
             yield Token("name", composed(word.replace("``", "`")), at)
     yield Token("end", "", len(text) + 1)
-
-
-def composed(name: str) -> str:
-    """An accent is the same whether it is typed with its letter or after it."""
-    return unicodedata.normalize("NFC", name)
