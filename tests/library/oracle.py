@@ -65,10 +65,18 @@ def sampled(A, B, Q, seconds):
 
 
 def discrete(document, seconds=None):
-    """(A, B, C, D, the covariance of [w; v], G, J), over `seconds` if the plant is continuous."""
+    """(A, B, C, D, the covariance of [w; v], G, J), over `seconds` if the plant is continuous.
+
+    One that changes within the interval lists the documents of its equal `pieces`.
+    """
     A, B, C, D, Q, R, G, J = matrices(document)
     if document.get("dynamics") == "continuous":
-        A, held, Q = sampled(A, np.hstack([B, G]), Q, seconds or document["sample_period"])
+        pieces = document.get("pieces", [document])
+        length = (seconds or document["sample_period"]) / len(pieces)
+        A, held, Q = np.eye(len(A)), 0 * np.hstack([B, G]), 0 * Q
+        for rates, drive, _, _, density, _, unknown, _ in map(matrices, pieces):
+            step, more, noise = sampled(rates, np.hstack([drive, unknown]), density, length)
+            A, held, Q = step @ A, step @ held + more, step @ Q @ step.T + noise
         B, G = np.hsplit(held, [B.shape[1]])
     S = np.array(document.get("S", np.zeros(C.T.shape)), float)
     return A, B, C, D, np.block([[Q, S], [S.T, R]]), G, J

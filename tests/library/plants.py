@@ -103,7 +103,8 @@ def varying(rng, document, variable):
         return item | {"state": swing(item["state"]), "output": swing(item["output"], 0.9)}
 
     swings = {key: swing(document[key]) for key in "ABCD"}
-    swings |= {"Q": swing(document["Q"], 0.7), "R": swing(document["R"], 1.1)}
+    if "S" not in document:  # It needs a constant Q and R.
+        swings |= {"Q": swing(document["Q"], 0.7), "R": swing(document["R"], 1.1)}
     swings |= {key: [vectors(x) for x in document[key]] for key in ("faults", "disturbances")}
 
     def fill(node, pick):
