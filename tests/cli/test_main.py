@@ -9,7 +9,7 @@ import pytest
 def test_help_lists_the_commands_and_loads_nothing_heavy():
     command = [sys.executable, "-X", "importtime", "-m", "faultlens_service", "--help"]
     done = subprocess.run(command, capture_output=True, text=True, check=True)
-    assert {"demo", "serve", "replay", "check", "simulate"} <= set(done.stdout.split())
+    assert {"demo", "serve", "replay", "check", "simulate", "compare"} <= set(done.stdout.split())
     loaded = {line.rpartition("|")[2].strip() for line in done.stderr.splitlines()}
     assert "typer" in loaded
     assert not loaded & {"numba", "scipy", "pyarrow", "matplotlib", "fastapi", "sqlalchemy"}
@@ -37,6 +37,9 @@ def test_the_version_is_the_project_s(cli):
         ("simulate MODEL --samples 5 --fault pitch_bias=big", "NAME=SIZE@START:END"),
         ("simulate MODEL --samples 5 --post plant", "takes a plant's URL"),
         ("simulate MODEL --samples 5 --post plant --out a", "not both"),
+        ("compare MODEL --plot plot.doc", "must end in .png"),
+        ("compare MODEL --samples 10", "takes 60 to"),
+        ("compare MODEL --runs 5000", "1 to 1,000 runs"),
     ],
 )
 def test_bad_input_gets_one_message_and_changes_no_file(cli, flight, line, cause):

@@ -28,7 +28,7 @@ _BAND_SIGMAS = 2
 _HUGE = 1e100  # Matplotlib's arithmetic on the limits overflows beyond this
 _BLUE, _GREY, _LIMIT, _OUTLIER, _OTHER = "#0b62a4", "#4b5563", "#b91c1c", "#111827", "#6b7280"
 _COLOURS = {"sensor_fault": "#e08a00", "actuator_fault": "#d1345b", "process_fault": "#7c4dbe"}
-_STYLE = {
+STYLE = {
     "text.parse_math": False,  # a name may hold dollar signs
     "text.usetex": False,
     "font.size": 9.5,
@@ -89,7 +89,7 @@ def draw(
     heights = [0.25 + 0.24 * max(len(lanes), 1), *(height for _, _, height in panels)]
     left_out = len(model.faults) + len(checked) - len(faults) - len(residuals)
 
-    with matplotlib.rc_context(_STYLE), warnings.catch_warnings():  # type: ignore[arg-type]
+    with matplotlib.rc_context(STYLE), warnings.catch_warnings():  # type: ignore[arg-type]
         warnings.filterwarnings("ignore", "Glyph .* missing")
         figure = Figure((11, sum(heights) + 1.5))
         figure.set_layout_engine("constrained", w_pad=0.12, h_pad=0.06)
