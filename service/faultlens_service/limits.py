@@ -21,7 +21,10 @@ HEAD_BYTES = MIB
 MESSAGE_BYTES = 16 * MIB
 ROWS = 1_000_000
 CELLS = 25_000_000
+OPERATIONS_IN_A_CELL = 10
 NESTING = 32
+FORECAST_STEPS = 10_000
+FORECAST_CELLS = 1_000_000
 
 # For each worker.
 CONNECTIONS = 2_000
@@ -96,11 +99,28 @@ def _json_rows(structure: bytes) -> int:
     return objects + sum(max(map(len, part.split(b":"))) for part in members.split(b"{"))
 
 
+def check_forecast(steps: int, model: Model) -> None:
+    width = 1 + 2 * (len(model.states) + len(model.outputs)) + _unseen_width(model)
+    if steps > (most := FORECAST_CELLS // width):
+        raise DataError(
+            f"steps: the limit is {most:,} for this model, whose steps each count as {width} "
+            "values.",
+            field="steps",
+        )
+
+
+def _unseen_width(model: Model) -> int:
+    """Hidden states and expressions are in no record, but each step works on them too."""
+    hidden = len(model.hidden) + sum(len(u.process.A) for u in model.unknowns if u.process)
+    operations = 0 if model.program is None else len(model.program.code)
+    return 2 * hidden + operations // OPERATIONS_IN_A_CELL
+
+
 def _check_rows(rows: int, model: Model) -> None:
-    width = len(model.signals) + len(model.result_fields)
+    width = len(model.signals) + len(model.result_fields) + _unseen_width(model)
     most = min(ROWS, CELLS // width)
     if rows > most:
-        why = f" for this model, whose samples and results have {width} values" * (most < ROWS)
+        why = f" for this model, whose samples each count as {width} values" * (most < ROWS)
         raise TooLargeError(
             f"The batch has {rows:,} rows, and the limit is {most:,}{why}. Send it in parts."
         )

@@ -17,6 +17,13 @@ class _Idle:
     monitor: Monitor
 
 
+def restore(model: Model, checkpoint: bytes | None) -> Monitor:
+    try:
+        return Monitor(model, checkpoint)
+    except CheckpointError as error:
+        raise CheckpointError(f"{error} A reset starts afresh, and keeps the history.") from None
+
+
 class Monitors:
     """A monitor is used again only if its checkpoint is the stored one, byte for byte.
 
@@ -41,12 +48,7 @@ class Monitors:
         idle = self._idle.pop(plant.id, None)
         if idle and (idle.fingerprint, idle.checkpoint) == (model.fingerprint, checkpoint):
             return idle.monitor
-        try:
-            return Monitor(model, checkpoint)
-        except CheckpointError as error:
-            raise CheckpointError(
-                f"{error} A reset starts afresh, and keeps the history."
-            ) from None
+        return restore(model, checkpoint)
 
     def save(self, connection: Connection, plant: Plant, model: Model, monitor: Monitor) -> None:
         """Write the plant's row with the monitor's checkpoint, and keep the monitor."""

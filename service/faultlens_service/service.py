@@ -10,6 +10,7 @@ from faultlens.monitor import warm_up
 from faultlens_service.desk import Desk
 from faultlens_service.feed import Feed
 from faultlens_service.fleet import Fleet
+from faultlens_service.forecasts import Forecasts
 from faultlens_service.history import History
 from faultlens_service.ingest import Ingest
 from faultlens_service.monitors import Monitors
@@ -30,6 +31,7 @@ class Service:
         self.fleet = Fleet(self.database, monitors, self.feed.announce)
         self.ingest = Ingest(self.database, monitors, self.feed.announce)
         self.history = History(self.database)
+        self.forecasts = Forecasts(self.database, monitors)
         self.sweeper = Sweeper(self.database)
         self.desk = Desk(self.database, self.feed.announce)
         self.watchdog = Watchdog(self.database, self.feed.announce)

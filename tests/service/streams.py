@@ -21,6 +21,13 @@ TANK = {
     "R": 0.04,
     "P0": 1,
 }
+PUMP = TANK | {"parameters": {"speed": 2}, "A": "0.9 / sqrt(speed)", "C": [1, "speed", 1]}
+
+
+def as_rows(columns):
+    return [
+        dict(zip(columns, row, strict=True)) for row in np.array([*columns.values()]).T.tolist()
+    ]
 
 
 def level(times, **signals):
@@ -37,9 +44,7 @@ def flight(samples=400):
     ]
     columns = simulate(faultlens.load_model(str(FLIGHT_FILE)), samples, faults=faults).columns
     columns["time"] = (1_700_000_000_123_457 + 100_000 * np.arange(samples)) / 1e6
-    rows = [
-        dict(zip(columns, row, strict=True)) for row in np.array([*columns.values()]).T.tolist()
-    ]
+    rows = as_rows(columns)
     for row in rows[7::53]:
         row["pitch_angle"] = None
     return rows

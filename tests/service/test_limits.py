@@ -118,7 +118,7 @@ def test_one_row_too_many_is_refused_whole(plant, head, row, tail):
 def test_a_wide_models_results_count_against_the_batch(nearby, monkeypatch):
     plant = nearby.plant(WIDE)
     width = 3 + len(plant.send({"a": 0})["latest"])
-    assert f"have {width} values" in problem(plant.post({"a": [0] * 500_000}), 413)["detail"]
+    assert f"count as {width} values" in problem(plant.post({"a": [0] * 500_000}), 413)["detail"]
     monkeypatch.setattr(limits, "CELLS", 10 * width)
     assert plant.send({"a": [0] * 10})["accepted"] == 10
     with plant.stream() as socket:

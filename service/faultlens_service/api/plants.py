@@ -1,15 +1,20 @@
 """Plants and their models."""
 
+from typing import Annotated
+
 from anyio.to_thread import run_sync
-from fastapi import APIRouter, Response
+from fastapi import APIRouter, Query, Response
 
 from faultlens import check
 from faultlens.model import parse_model
 from faultlens_service.api import schemas
 from faultlens_service.api.auth import Admin, Reader
 from faultlens_service.api.common import DEFAULT_LIMIT, After, Body, Limit, PlantId, Running, reply
+from faultlens_service.limits import FORECAST_STEPS
 
 router = APIRouter(tags=["plants"])
+
+Steps = Annotated[int, Query(ge=1, le=FORECAST_STEPS, description="How many sample periods ahead.")]
 
 
 @router.put(
@@ -47,6 +52,12 @@ async def delete_plant(_: Admin, service: Running, plant_id: PlantId) -> None:
 def reset_plant(_: Admin, service: Running, plant_id: PlantId) -> Response:
     """Restart the estimator and clear the active alarms. History stays."""
     return reply(service.fleet.reset(plant_id))
+
+
+@router.get("/plants/{id}/forecast", response_model=schemas.Page[schemas.Forecast])
+def get_forecast(_: Reader, service: Running, plant_id: PlantId, steps: Steps = 1) -> Response:
+    """The states and outputs to come, if inputs, parameters and faults stay as they last were."""
+    return reply(service.forecasts.ahead(plant_id, steps))
 
 
 @router.put("/plants/{id}/retention")

@@ -44,6 +44,10 @@ class Result(Sample):
     alarm: int = Field(description="Active alarms, outliers aside.")
 
 
+class Forecast(Sample):
+    """`state.NAME` and `output.NAME`, each with `.sigma`. Null means that the data cannot tell."""
+
+
 class Acknowledged(BaseModel):
     by: str | None
     note: str | None
