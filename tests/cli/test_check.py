@@ -28,3 +28,19 @@ def test_a_model_that_cannot_work_exits_with_2_and_keeps_its_names(cli, flight):
     assert all(text in out for text in ("cannot be monitored", "[bold]a", "[/b] :smile:"))
     code, out, _ = cli("check", "alike.json", "--json")
     assert (code, json.loads(out)["ok"]) == (2, False)
+
+
+def test_a_plant_that_is_not_the_same_everywhere_says_where_it_was_checked(cli, examples):
+    code, out, _ = cli("check", examples / "three-tank.yaml")
+    assert code == 0
+    assert "with ekf" in out
+    assert "is nonlinear. It was checked at h1 = 43.9, h2 = 23.9, h3 = 33.9." in out
+
+    pump = {"sample_period": 1, "states": "x", "outputs": "y", "A": "1 / speed", "C": 1, "Q": 1}
+    pump |= {"R": 1, "parameters": {"speed": 20}}
+    pump |= {"coloured_noise": [{"sensor": "y", "sigma": 1, "time_constant": 5}]}
+    Path("pump.json").write_text(json.dumps(pump))
+    code, out, _ = cli("check", "pump.json")
+    assert code == 0
+    assert "1 output, 1 parameter, 1 hidden state;" in out
+    assert "checked at speed = 20." in out

@@ -62,3 +62,13 @@ def test_posting_twice_makes_the_plant_and_then_goes_on(cli, flight, tmp_path):
     assert "none of the model's signals" in refused.err
     assert_allclose([result["time"] for result in results], [k / 10 for k in range(600)])
     assert_allclose([alarm["start"] for alarm in alarms], [10, 40], atol=0.11)
+
+
+def test_every_example_simulates_into_a_file_that_replays(cli, examples):
+    paths = sorted(examples.glob("*.yaml"))
+    assert {"three-tank", "sensor-fusion"} < {path.stem for path in paths}
+    for path in paths:
+        assert cli("simulate", path, "--samples", 200, "--out", "run.csv").code == 0, path.name
+        assert list(pd.read_csv("run.csv")) == ["time", *load_model(path).signals]
+        code, out, _ = cli("replay", path, "run.csv")
+        assert (code, "Filtered 200 samples" in out) == (0, True), path.name

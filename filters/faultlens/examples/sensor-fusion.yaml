@@ -1,6 +1,7 @@
 # A car finds its way from an accelerometer, a gyro, its wheels, a compass and a GPS receiver.
 # The GPS is slow: leave its columns empty between fixes, and the other sensors carry on.
 # No fault is declared, so that every sensor is fused. One that fails is still named and sized.
+# Nothing else gives the position, so an offset in the GPS shows only as it comes and as it goes.
 name: sensor-fusion
 sample_period: 0.1
 dynamics: continuous

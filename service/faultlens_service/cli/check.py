@@ -13,6 +13,7 @@ if TYPE_CHECKING:
 
     from faultlens.checking import CheckReport
     from faultlens.model import Model
+    from faultlens.model.expressions.program import Program
 
 
 def check(
@@ -46,9 +47,13 @@ def _print_report(report: CheckReport, model: Model, title: str) -> None:
         console.print(f"{title} can be monitored, with {report.estimator}.", style="bold green")
     else:
         console.print(f"{title} cannot be monitored.", style="bold red")
-    sizes = (("state", model.states), ("input", model.inputs), ("output", model.outputs))
+    sizes = [("state", model.states), ("input", model.inputs), ("output", model.outputs)]
+    extras = (("parameter", tuple(model.parameters)), ("hidden state", model.hidden))
+    sizes += [(noun, names) for noun, names in extras if names]
     listed = ", ".join(counted(len(names), noun) for noun, names in sizes)
     console.print(f"{listed}; a sample every {model.sample_period:g} s.")
+    if model.program is not None:
+        console.print(_typical_point(model, model.program))
     if report.ok:
         for table in _tables(report, model):
             console.print()
@@ -64,6 +69,18 @@ def _print_report(report: CheckReport, model: Model, title: str) -> None:
         console.print(Text.assemble("\n", ("Problem: ", "bold red"), problem))
     for warning in report.warnings:
         console.print(Text.assemble("\n", ("Warning: ", "bold yellow"), warning))
+
+
+def _typical_point(model: Model, program: Program) -> str:
+    """Where the report holds, for a plant that is not the same everywhere."""
+    names = ("k", "t", *model.parameters, *model.inputs, *model.states)
+    point = list(zip(names, program.registers.tolist(), strict=False))
+    shown = point[2 : 2 + len(model.parameters)]
+    if model.nonlinear:
+        shown += point[-len(model.states) :]
+    where = ", ".join(f"{name} = {value:.4g}" for name, value in (shown or point[:1])[:8])
+    kind = "is nonlinear" if model.nonlinear else "varies with time"
+    return f"The plant {kind}. It was checked at {where}{', …' * (len(shown) > 8)}."
 
 
 def _tables(report: CheckReport, model: Model) -> Iterator[Table]:
