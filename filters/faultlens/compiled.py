@@ -7,8 +7,10 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
-from numba.core import compiler, cpu, registry
+from llvmlite import ir
+from numba.core import cgutils, compiler, cpu, registry
 from numba.core.codegen import JITCodeLibrary
+from numba.core.runtime.context import NRTContext
 from numba.core.typing.templates import AbstractTemplate, infer_global
 from numba.extending import lower_builtin
 
@@ -68,6 +70,58 @@ def compiled_as(function: Callable[..., Any], twin: Callable[..., Any]) -> None:
     _register(function, twin, hot=False)
 
 
+_BORROWED: set[type] = set()
+_ROUTINES: set[str] = set()  # their symbols
+
+
+def borrowed(*tuples: type) -> None:
+    """Named tuples that only Python makes. They outlive the kernel, so none counts them."""
+    _BORROWED.update(tuples)
+
+
+class _PrivateCounts(NRTContext):
+    """Reference counts for routines, whose arrays no other thread can hold.
+
+    Numba's own are atomic, and on small matrices they took a third of the time.
+    """
+
+    def get_meminfos(self, builder: Any, ty: Any, val: Any) -> Any:
+        if getattr(ty, "instance_class", None) in _BORROWED:
+            return []
+        return super().get_meminfos(builder, ty, val)  # type: ignore[no-untyped-call]
+
+    def incref(self, builder: Any, typ: Any, value: Any) -> None:
+        for _, meminfo in self.get_meminfos(builder, typ, value):
+            builder.call(_counter(builder.module, 1), [meminfo])
+
+    def decref(self, builder: Any, typ: Any, value: Any) -> None:
+        for _, meminfo in self.get_meminfos(builder, typ, value):
+            builder.call(_counter(builder.module, -1), [meminfo])
+
+
+def _counter(module: Any, change: int) -> Any:
+    """A function that adds `change` to a MemInfo's count, its first word, and frees it at zero."""
+    name, kind = (
+        f"faultlens_count_{change + 1}",
+        ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t]),
+    )
+    if name in module.globals:
+        return module.globals[name]
+    function = ir.Function(module, kind, name)
+    function.linkage = "linkonce_odr"
+    builder, meminfo = ir.IRBuilder(function.append_basic_block()), function.args[0]
+    with builder.if_then(cgutils.is_not_null(builder, meminfo)):
+        word = builder.bitcast(meminfo, cgutils.intp_t.as_pointer())
+        count = builder.add(builder.load(word), cgutils.intp_t(change))
+        builder.store(count, word)
+        if change < 0:
+            with builder.if_then(cgutils.is_null(builder, count)):
+                free = cgutils.get_or_insert_function(module, kind, "NRT_MemInfo_call_dtor")
+                builder.call(free, [meminfo])
+    builder.ret_void()
+    return function
+
+
 class _Unfinished(JITCodeLibrary):  # type: ignore[misc]
     """A routine's code, left for its kernel to optimise and turn into machine code.
 
@@ -79,8 +133,10 @@ class _Unfinished(JITCodeLibrary):  # type: ignore[misc]
 
     def add_ir_module(self, module: Any) -> None:
         for function in module.functions:
-            if function.blocks and not self.inline:
-                function.attributes.add("noinline")
+            if function.blocks:
+                _ROUTINES.add(function.name)
+                if not self.inline and function.linkage != "linkonce_odr":
+                    function.attributes.add("noinline")
         super().add_ir_module(module)
 
     def _optimize_final_module(self) -> None:
@@ -88,6 +144,18 @@ class _Unfinished(JITCodeLibrary):  # type: ignore[misc]
 
     def _finalize_final_module(self) -> None:
         self._finalized = True
+
+
+def _keep_routines_private(kernel_library: Any) -> None:
+    """LLVM may then drop the arguments that a routine does not use, which are most of a tuple's."""
+
+    def optimise() -> None:
+        for function in kernel_library._final_module.functions:
+            if function.name in _ROUTINES and not function.is_declaration:
+                function.linkage = "internal"
+        type(kernel_library)._optimize_final_module(kernel_library)
+
+    kernel_library._optimize_final_module = optimise
 
 
 def _register(function: Callable[..., Any], body: Callable[..., Any], *, hot: bool) -> None:
@@ -98,6 +166,9 @@ def _register(function: Callable[..., Any], body: Callable[..., Any], *, hot: bo
         flags.error_model, flags.nrt = "numpy", not hot
         flags.fastmath = cpu.FastMathOptions({"reassoc", "contract"} if hot else False)
         typing, target = registry.cpu_target.typing_context, registry.cpu_target.target_context
+        if not hot:
+            target = target.subtarget(cached_internal_func={})
+            target.nrt = _PrivateCounts(target, True)
         library = _Unfinished(target.codegen(), body.__name__)
         library.inline = hot
         return compiler.compile_extra(typing, target, body, arguments, None, flags, {}, library)
@@ -114,4 +185,6 @@ def _register(function: Callable[..., Any], body: Callable[..., Any], *, hot: bo
     def call(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         result = compile_for(tuple(signature.args))
         context.add_linking_libs([result.library])
+        if not isinstance(context.active_code_library, _Unfinished):
+            _keep_routines_private(context.active_code_library)
         return context.call_internal(builder, result.fndesc, signature, arguments)

@@ -8,7 +8,7 @@ from faultlens.checking.assumptions import Assumption
 from faultlens.estimators import constant_gain, integral, stochastic
 from faultlens.estimators.form import Recipe
 from faultlens.estimators.oef import oef
-from faultlens.estimators.system import ARTHSKF, FIVE_STEP, KALMAN, ORFSF, UMV
+from faultlens.estimators.system import ARTHSKF, KALMAN, ORFSF, UMV
 from faultlens.model import Model
 
 
@@ -48,7 +48,7 @@ CATALOGUE = {
     **dict.fromkeys(("ertsf", "olmve"), Entry(_LINEAR, UMV)),
     "umvf": Entry((*_LINEAR, holds.faults_direct, holds.no_disturbance_on_outputs), UMV),
     "eumvf": Entry((*_LINEAR, holds.no_disturbance_on_outputs), UMV),
-    **dict.fromkeys(("umvse", "rfsf"), Entry(_LINEAR, FIVE_STEP)),
+    **dict.fromkeys(("umvse", "rfsf"), Entry(_LINEAR, ORFSF)),
     "oef": Entry((*_LINEAR, holds.seen_twice), UMV, oef),
     "askf": _stochastic(stochastic.askf),
     "otskf": _stochastic(stochastic.otskf),

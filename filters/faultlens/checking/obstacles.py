@@ -11,7 +11,7 @@ from faultlens.model.expressions.program import Varying
 from faultlens.model.matrices import main_names
 from faultlens.model.plant import Matrices
 from faultlens.model.scaling import RANK_TOLERANCE, Scales, natural_scales
-from faultlens.model.structure import split_columns
+from faultlens.model.structure import mixes_of_unknowns, split_columns
 
 
 def quoted(names: Sequence[str]) -> str:
@@ -70,11 +70,8 @@ def _undetectable_states(model: Model, plant: Matrices) -> Iterator[str]:
 def _rank_failures(model: Model, plant: Matrices) -> Iterator[str]:
     names = tuple(item.name for item in model.unknowns)
     # Each column is one mix of the faults, or of the disturbances, where it first shows.
-    mixes, signatures = [], []
-    for group in np.hsplit(np.eye(len(names)), [len(model.faults)]):
-        direct, delayed = (group @ part for part in split_columns(plant.J @ group))
-        mixes += [direct, delayed]
-        signatures += [plant.J @ direct, plant.C @ plant.G @ delayed]
+    mixes = mixes_of_unknowns(plant.J, len(model.faults))
+    signatures = [plant.J @ np.hstack(mixes[:2]), plant.C @ plant.G @ np.hstack(mixes[2:])]
     unseen = np.hstack(mixes) @ split_columns(np.hstack(signatures))[1]
     if unseen.size == 0:
         return

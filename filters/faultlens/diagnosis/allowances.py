@@ -144,5 +144,7 @@ class Layout:
         return Report(
             np.array(places, dtype=np.int64),
             np.concatenate([scales.state[:named], scales.unknown[self._kept]]),
-            np.array(unknowns[: self.system.faults], dtype=np.int64),
+            np.array(
+                unknowns[: len(self.design.model.faults) - len(self.released)], dtype=np.int64
+            ),
         )

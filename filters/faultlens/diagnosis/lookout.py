@@ -10,6 +10,7 @@ import numpy as np
 from faultlens.arrays import Integers, Matrix
 from faultlens.diagnosis.design import Design
 from faultlens.diagnosis.tracker import Tracker
+from faultlens.estimators.system import UMV
 from faultlens.model.extension import without_unknowns
 
 
@@ -19,7 +20,7 @@ class Lookout:
         healthy = Design(
             without_unknowns(model, [fault.name for fault in model.faults]),
             design.scales._replace(unknown=design.scales.unknown[faults:]),
-            design.law,
+            UMV,  # the cheapest way to the same gains
         )
         plant = design.steady.plant
         directions = healthy.directions(plant.G[:, :faults], plant.J[:, :faults])

@@ -39,6 +39,14 @@ def row_times(matrix: Matrix, i: int, vector: Vector) -> float:
     return total
 
 
+@hot_routine
+def column_squares(matrix: Matrix, j: int) -> float:
+    total = 0.0
+    for i in range(len(matrix)):
+        total += matrix[i, j] ** 2
+    return total
+
+
 @routine
 def put(target: Matrix, row: int, column: int, source: Matrix) -> None:
     for i in range(source.shape[0]):
@@ -146,14 +154,21 @@ def mul(a: Matrix, b: Matrix) -> Matrix:
         return result
     for i in range(len(a)):
         for k in range(len(b)):
-            add_row(result, i, a[i, k], b, k)
+            if a[i, k] != 0.0:
+                add_row(result, i, a[i, k], b, k)
     return result
 
 
 @routine
 def mul_t(a: Matrix, b: Matrix) -> Matrix:
     """a b'"""
-    return mul(a, transpose(b))
+    if len(a) * b.size >= _BLAS_PAYS_FROM:
+        return mul(a, transpose(b))
+    result = zeros(len(a), len(b))
+    for i in range(len(a)):
+        for j in range(len(b)):
+            result[i, j] = row_dot(a, i, b, j)
+    return result
 
 
 class Whitened(NamedTuple):

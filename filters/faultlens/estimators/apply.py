@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from faultlens.arrays import Mask, Vector
-from faultlens.compiled import hot_routine, routine
+from faultlens.compiled import borrowed, hot_routine, routine
 from faultlens.estimators.algebra import put, row_dot, row_times
 from faultlens.estimators.step import forget, plan
 from faultlens.estimators.system import LOST, RUNAWAY, Belief, Gains, Snapshot, System
@@ -22,6 +22,9 @@ class Work(NamedTuple):
     kick: Vector
     innovation: Vector
     estimate: Vector  # the filter's vector: predicted, then corrected
+
+
+borrowed(Work)
 
 
 def empty_work(system: System, context: int) -> Work:

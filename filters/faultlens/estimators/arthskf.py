@@ -14,13 +14,24 @@ from faultlens.estimators.algebra import (
     top,
     zeros,
 )
-from faultlens.estimators.law import Law, Step, innovation_root, signatures, split, state_stage
+from faultlens.estimators.law import (
+    DELAYED_DISTURBANCES,
+    DELAYED_FAULTS,
+    DIRECT_DISTURBANCES,
+    DIRECT_FAULTS,
+    Law,
+    Step,
+    group,
+    innovation_root,
+    signatures,
+    state_stage,
+)
 
 
 @routine
 def arthskf(step: Step) -> Law:
-    Vf1, Vf2 = split(step.J, 0, step.faults)
-    Vd1, Vd2 = split(step.J, step.faults, step.J.shape[1] - step.faults)
+    Vf1, Vf2 = group(step, DIRECT_FAULTS), group(step, DELAYED_FAULTS)
+    Vd1, Vd2 = group(step, DIRECT_DISTURBANCES), group(step, DELAYED_DISTURBANCES)
 
     # State stage, as if no fault or disturbance acted.
     K, whitener = state_stage(step.P_root, innovation_root(step))

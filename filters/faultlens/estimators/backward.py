@@ -14,6 +14,7 @@ from faultlens.estimators.algebra import (
     above,
     beside,
     block,
+    column_squares,
     complement,
     compress,
     filled_rows,
@@ -154,9 +155,7 @@ def smooth_back(trace: Trace, inputs: Matrix, late: int, later: Smoothed, last: 
             settled = False
 
         for i in range(size):
-            doubt = 0.0
-            for j in range(size):
-                doubt += later.undetermined[j, i] ** 2
+            doubt = column_squares(later.undetermined, i)
             sigma = np.sqrt(row_dot(later.root, i, later.root, i))
             filtered[i] = later.mean[i]
             trace.sigmas[row, i] = sigma if doubt < RANK_TOLERANCE**2 else np.nan

@@ -1,10 +1,10 @@
 """Bringing a System's varying entries up to date."""
 
 from faultlens.arrays import Matrix, Vector
-from faultlens.compiled import hot_routine, routine
+from faultlens.compiled import borrowed, hot_routine, routine
 from faultlens.estimators.algebra import covariance_root, mul_t, put
 from faultlens.estimators.machine import run_code
-from faultlens.estimators.system import System
+from faultlens.estimators.system import Belief, Gains, System
 from faultlens.estimators.variation import (
     BAD_Q,
     BAD_R,
@@ -21,6 +21,8 @@ from faultlens.estimators.variation import (
     Variation,
 )
 from faultlens.model.expressions.machine import LEFT, RIGHT
+
+borrowed(System, Variation, Belief, Gains)
 
 
 @hot_routine

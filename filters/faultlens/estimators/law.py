@@ -13,21 +13,18 @@ No law computes a covariance. Each follows from the gains, in `step.py`.
 
 from typing import NamedTuple
 
-from faultlens.arrays import Matrix
+from faultlens.arrays import Integers, Matrix
 from faultlens.compiled import routine
 from faultlens.estimators.algebra import (
     beside,
     block,
-    complement,
     mul,
     mul_t,
-    put,
-    row_basis,
-    top,
-    transpose,
     whiten,
     zeros,
 )
+
+DIRECT_FAULTS, DIRECT_DISTURBANCES, DELAYED_FAULTS, DELAYED_DISTURBANCES = range(4)
 
 
 class Step(NamedTuple):
@@ -38,7 +35,10 @@ class Step(NamedTuple):
     R_root: Matrix  # (outputs, outputs)
     G: Matrix  # (states, unknowns), of the step that led here
     J: Matrix  # (outputs, unknowns)
-    faults: int  # how many of the unknowns are faults
+    # The mixes of θ, from J's singular vectors. Group g is the columns from ends[g] to ends[g + 1].
+    V: Matrix
+    ends: Integers
+    U: Matrix  # orthonormal rows: first those outputs that θ reaches at once, then the rest
 
 
 class Law(NamedTuple):
@@ -63,17 +63,15 @@ def state_stage(P_root: Matrix, C_root: Matrix) -> tuple[Matrix, Matrix]:
 
 
 @routine
-def split(J: Matrix, first: int, count: int) -> tuple[Matrix, Matrix]:
-    """(V1, V2): of `count` unknowns from `first`, the mixes that show at once, and the rest.
+def mixes(step: Step, first: int, last: int) -> Matrix:
+    """Some of the four groups of columns in `Step.V`."""
+    start = step.ends[first]
+    return block(step.V, 0, len(step.V), start, step.ends[last + 1] - start)
 
-    Each is (unknowns, mixes), and zero in the rows of the other unknowns.
-    """
-    direct = row_basis(block(J, 0, len(J), first, count))
-    V = zeros(count, J.shape[1])
-    put(V, 0, first, direct)
-    put(V, len(direct), first, complement(direct))
-    delayed = block(V, len(direct), count - len(direct), 0, J.shape[1])
-    return transpose(top(V, len(direct))), transpose(delayed)
+
+@routine
+def group(step: Step, which: int) -> Matrix:
+    return mixes(step, which, which)
 
 
 @routine

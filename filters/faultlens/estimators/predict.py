@@ -89,12 +89,14 @@ def _varying_transition(
         forcing[len(inputs) + i] = mean[states + i]
 
     steps, fresh = varying_steps(system, interval), zeros(0, len(system.late) + states)
+    if steps == 1:
+        return varying_step(system, interval, 0, context, state, forcing), fresh
     first, whole = max(0, steps - LONGEST_GAP), standstill(system)
     if first > 0:  # The cost must be bounded, so nothing is known of the state before then.
         whole = Transition(whole.A, whole.drive, mix(whole.A, WIDE, whole.A, 0.0))
     for step in range(first, steps):
         piece = varying_step(system, interval, step, context, state, forcing)
-        whole = chain(whole, piece) if step > 0 else piece
+        whole = chain(whole, piece)
         state = moved(piece.A, piece.drive, state, forcing)
         if step > 0 and unknowns > 0 and not system.continuous:
             fresh = _skip_step(system, fresh)
@@ -140,7 +142,7 @@ def predict(
             _across_gap(system, fresh, interval),
         )
     else:
-        reached = row_span(above(mul_t(unseen, T), fresh))
+        reached = row_span(above(mul_t(unseen, T), fresh) if gap else mul_t(unseen, T))
     # P̄ = T P T' + Q
     spread = zeros(late + states, belief.root.shape[1] + noise.shape[1])
     put(spread, 0, 0, mul(T, belief.root))

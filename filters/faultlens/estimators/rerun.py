@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from faultlens.arrays import Integers, Matrix
-from faultlens.compiled import hot_routine, kernel, routine
+from faultlens.compiled import borrowed, hot_routine, kernel, routine
 from faultlens.estimators.algebra import put, row_times
 from faultlens.estimators.apply import Work, correct, gains_hold, innovate, replan, save
 from faultlens.estimators.evaluate import try_next_step
@@ -43,6 +43,9 @@ class Trace(NamedTuple):
     noise: Matrix
     fresh: Matrix
     failed: Integers  # (1,): the sample at which an expression had no value, or −1
+
+
+borrowed(Trace)
 
 
 def _empty_trace(gains: Gains, samples: int, detailed: bool) -> Trace:

@@ -9,6 +9,7 @@ from faultlens.estimators.algebra import (
     add_row,
     beside,
     block,
+    column_squares,
     compress,
     filled_rows,
     minus,
@@ -29,14 +30,13 @@ from faultlens.estimators.arthskf import arthskf
 from faultlens.estimators.diffuse import diffuse
 from faultlens.estimators.evaluate import evaluate, stand_at
 from faultlens.estimators.kalman import kalman
-from faultlens.estimators.law import Law, Step, innovation_root
+from faultlens.estimators.law import DELAYED_FAULTS, Law, Step, innovation_root
 from faultlens.estimators.orfsf import orfsf
 from faultlens.estimators.predict import Prediction, predict
 from faultlens.estimators.staged import staged
 from faultlens.estimators.system import (
     ARTHSKF,
     CONSTANT,
-    FIVE_STEP,
     IMPOSED,
     LOST,
     RUNAWAY,
@@ -57,9 +57,11 @@ _STILL_WIDE = 1e4  # a sigma that a constant gain would take too long to bring d
 
 @routine
 def _measured_rows(matrix: Matrix, measured: Mask) -> Matrix:
-    rows = top(matrix, len(matrix))
+    rows, copied = matrix, False
     for i in range(len(rows)):
         if not measured[i]:
+            if not copied:
+                rows, copied = top(matrix, len(matrix)), True
             for j in range(rows.shape[1]):
                 rows[i, j] = 0.0
     return rows
@@ -68,7 +70,8 @@ def _measured_rows(matrix: Matrix, measured: Mask) -> Matrix:
 @routine
 def _output_matrix(system: System, inputs: Vector) -> Matrix:
     late = len(system.late)
-    H = beside(zeros(len(system.H), late), system.H)
+    H = zeros(len(system.H), late + len(system.A))
+    put(H, 0, late, system.H)
     for i in range(len(system.A)):
         j = system.multiplies[i]
         if j >= 0:
@@ -128,14 +131,16 @@ def _choose_law(
             zeros(0, len(prior.root)),
             present,
         )
+    delayed = len(system.V) - system.ends[DELAYED_FAULTS]
     one_step = interval == 1 or (system.continuous and interval > 0)
     # The staged laws take the mixes that show late to be the same as at the last sample.
-    regular = one_step and len(unseen) == system.delayed and not system.variation.varies[IN_J]
+    regular = one_step and len(unseen) == delayed and not system.variation.varies[IN_J]
     S = beside(mul_t(step.H, unit_rows(prior.unseen)), step.J)
     seen = row_basis(S)
     if regular and present == outputs and len(seen) == step.J.shape[1]:
         law = _regular_law(system, step)
-        undetermined = beside(zeros(len(unseen), late), unseen)
+        undetermined = zeros(len(unseen), late + unseen.shape[1])
+        put(undetermined, 0, late, unseen)
     else:
         law, undetermined = diffuse(step, prior.unseen, S, seen)
     if len(seen) == present:  # Nothing is left to check: make that exact.
@@ -222,18 +227,20 @@ def plan(
         _measured_rows(_sensor_noise(system), measured),
         block(prior.T, 0, late + states, states, unknowns),
         _measured_rows(system.J, measured),
-        unknowns if system.law == FIVE_STEP else system.faults,
+        system.V,
+        system.ends,
+        system.U,
     )
     law, undetermined, freedom = _choose_law(system, step, prior, unseen, interval, present)
 
     # Joseph's form, in roots: the true covariance of these gains, whatever rounding did to them.
     gain, C_root = above(law.L, law.M), innovation_root(step)
-    error = zeros(len(gain), C_root.shape[1])
-    put(error, 0, 0, prior.root)
-    error = minus(error, mul(gain, C_root))
-    doubt = transpose(undetermined)
+    error = mul(gain, C_root)
+    for i in range(len(prior.root)):
+        for j in range(len(prior.root)):
+            error[i, j] -= prior.root[i, j]
     for i in range(len(gain)):
-        known = row_dot(doubt, i, doubt, i) < RANK_TOLERANCE**2
+        known = column_squares(undetermined, i) < RANK_TOLERANCE**2
         gains.sigma[i] = np.sqrt(row_dot(error, i, error, i)) if known else np.nan
     for i in range(len(C_root)):
         gains.spread[i] = np.sqrt(row_dot(C_root, i, C_root, i))
@@ -241,7 +248,7 @@ def plan(
 
     carried = states + unknowns
     span = row_span(block(undetermined, 0, len(undetermined), late, carried))
-    put(gains.root, 0, 0, block(error, late, carried, 0, error.shape[1]))
+    put(gains.root, 0, 0, error[late:])
     replace(gains.unseen, span)
     _restrain(gains.root, gains.unseen)
     put(gains.H, 0, 0, H)

@@ -14,11 +14,10 @@ from faultlens.estimators.variation import Variation, linear_terms, make_variati
 from faultlens.model.matrices import square_root
 from faultlens.model.plant import Matrices, Model
 from faultlens.model.scaling import Scales
-from faultlens.model.structure import lags
+from faultlens.model.structure import lags, mixes_of_unknowns
 
-# FIVE_STEP is ORFSF with every unknown input as a fault. IMPOSED takes `System.gain` at every
-# sample, and CONSTANT at each ordinary one.
-KALMAN, ORFSF, FIVE_STEP, ARTHSKF, UMV, STAGED, CONSTANT, IMPOSED = range(8)
+# IMPOSED takes `System.gain` at every sample, and CONSTANT at each ordinary one.
+KALMAN, ORFSF, ARTHSKF, UMV, STAGED, CONSTANT, IMPOSED = range(7)
 
 WIDE = 1e8  # the sigma of a state of which nothing is known
 ABSURD = 1e12  # a value so large that its noise is nearly lost in rounding
@@ -47,8 +46,9 @@ class System(NamedTuple):
     late: Integers  # the unknowns that show a step late
     multiplies: Integers  # for each state, the input of which it is the relative error, or −1
     input_offsets: Vector
-    faults: int
-    delayed: int  # the number of unknowns, less the rank of J
+    V: Matrix  # these three as in `law.Step`
+    ends: Integers
+    U: Matrix
     law: int
     stages: Integers  # for STAGED
     gain: Matrix  # for CONSTANT and IMPOSED
@@ -111,7 +111,7 @@ def make_system(model: Model, scales: Scales, written: Matrices, law: int) -> Sy
         origin[: len(model.x0)] = model.x0 / scales.state
     input_offsets = np.zeros(inputs)
     input_offsets[: len(model.inputs)] = model.offsets[: len(model.inputs)] / scales.input
-    lag, direct = lags(plant.J)
+    groups = mixes_of_unknowns(plant.J, plant.J.shape[1] - len(model.disturbances))
     return System(
         A=plant.A,
         B=plant.B,
@@ -128,11 +128,12 @@ def make_system(model: Model, scales: Scales, written: Matrices, law: int) -> Sy
         more_noise=np.zeros(outputs),
         wraps=model.wraps / scales.output,
         variation=make_variation(model, written, scales),
-        late=np.flatnonzero(lag).astype(np.int64),
+        late=np.flatnonzero(lags(plant.J)[0]).astype(np.int64),
         multiplies=np.full(states, -1, dtype=np.int64),
         input_offsets=input_offsets,
-        faults=len(lag) - len(model.disturbances),
-        delayed=len(lag) - direct,
+        V=np.ascontiguousarray(np.hstack(groups)),
+        ends=np.cumsum([0, *(columns.shape[1] for columns in groups)], dtype=np.int64),
+        U=np.ascontiguousarray(np.linalg.svd(plant.J).U.T),
         law=law,
         stages=np.zeros(0, dtype=np.int64),
         gain=np.zeros((states if law in (CONSTANT, IMPOSED) else 0, outputs)),

@@ -170,7 +170,7 @@ def varying_steps(system: System, interval: int) -> int:
 def varying_step(
     system: System, interval: int, step: int, context: Vector, state: Vector, forcing: Vector
 ) -> Transition:
-    """One period of an interval, with k and t held over it."""
+    """One period of an interval, with k and t held over it. Valid until the next evaluation."""
     variation = system.variation
     period = interval / varying_steps(system, interval) if system.continuous else system.period
     stand_at(variation, context, False, forcing, state)
@@ -182,7 +182,4 @@ def varying_step(
     if system.continuous:
         first = len(context) // 2 + len(variation.input_units)
         return _flow(system, first, state, forcing, period * 1e-6)
-    states = len(system.A)
-    return Transition(
-        top(system.A, states), _step(system, step == 0).drive, top(system.Q_root, states)
-    )
+    return _step(system, step == 0)

@@ -6,12 +6,24 @@ unique, so every filter that meets the same constraint at least variance has the
 
 from faultlens.compiled import routine
 from faultlens.estimators.algebra import identity, least_squares, minus, mul, plus, top
-from faultlens.estimators.law import Law, Step, innovation_root, signatures, split, state_stage
+from faultlens.estimators.law import (
+    DELAYED_DISTURBANCES,
+    DELAYED_FAULTS,
+    DIRECT_DISTURBANCES,
+    DIRECT_FAULTS,
+    Law,
+    Step,
+    innovation_root,
+    mixes,
+    signatures,
+    state_stage,
+)
 
 
 @routine
 def umv(step: Step) -> Law:
-    V1, V2 = split(step.J, 0, step.J.shape[1])
+    V1 = mixes(step, DIRECT_FAULTS, DIRECT_DISTURBANCES)
+    V2 = mixes(step, DELAYED_FAULTS, DELAYED_DISTURBANCES)
     K, whitener = state_stage(step.P_root, innovation_root(step))
     Gamma, S = signatures(step, whitener, V1, V2)
 
