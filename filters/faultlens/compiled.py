@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
-from llvmlite import ir
+from llvmlite import ir  # type: ignore[import-untyped]
 from numba.core import cgutils, compiler, cpu, registry
 from numba.core.codegen import JITCodeLibrary
 from numba.core.runtime.context import NRTContext
@@ -79,7 +79,7 @@ def borrowed(*tuples: type) -> None:
     _BORROWED.update(tuples)
 
 
-class _PrivateCounts(NRTContext):
+class _PrivateCounts(NRTContext):  # type: ignore[misc]
     """Reference counts for routines, whose arrays no other thread can hold.
 
     Numba's own are atomic, and on small matrices they took a third of the time.
@@ -88,7 +88,7 @@ class _PrivateCounts(NRTContext):
     def get_meminfos(self, builder: Any, ty: Any, val: Any) -> Any:
         if getattr(ty, "instance_class", None) in _BORROWED:
             return []
-        return super().get_meminfos(builder, ty, val)  # type: ignore[no-untyped-call]
+        return super().get_meminfos(builder, ty, val)
 
     def incref(self, builder: Any, typ: Any, value: Any) -> None:
         for _, meminfo in self.get_meminfos(builder, typ, value):

@@ -95,7 +95,8 @@ class Monitor:
         """The states and outputs, with their sigmas, 1 to `steps` periods after the last sample.
 
         inputs: a number, or one for each step, for any input or parameter. The others keep their
-        last values, as faults and disturbances keep their last estimates.
+        last values, as faults and disturbances keep their last estimates, unless the
+        estimator has a model of them.
         """
         return forecast(self._engine, steps, inputs or {})
 

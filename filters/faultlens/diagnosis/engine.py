@@ -48,10 +48,10 @@ class Engine:
         self._ungated = None
         if not model.alarms.gate:
             self._ungated = Tracker(design, design.rules._replace(n_sigma=np.inf, trigger=np.inf))
-        self._reported = None
+        self.reported = None
         if reported is not None:
             scales = blueprint.scales["reported.scales"]
-            self._reported = PlainFilter(reported, scales, model.result_fields)
+            self.reported = PlainFilter(reported, scales, model.result_fields)
 
     def run(self, times: Integers, values: Matrix, distrusted: Mask = _NOT_WANTED) -> Matrix:
         """distrusted: unless it has no rows, gets the values that the estimates do without.
@@ -61,7 +61,7 @@ class Engine:
         model, watched = self.blueprint.model, self.blueprint.design.model
         if len(times) == 0:
             return np.empty((0, len(model.result_fields)))
-        if model.program is None and self._reported is None:
+        if model.program is None and self.reported is None:
             return self._diagnose(times, values, distrusted)
 
         inputs, outputs, parameters = np.hsplit(values, [len(model.inputs), len(model.parts)])
@@ -70,10 +70,10 @@ class Engine:
         if not len(distrusted):
             distrusted = np.zeros(outputs.shape, dtype=np.bool_)
         found = self._diagnose(times, np.hstack([inputs, suspects, outputs, context]), distrusted)
-        if self._reported is None:
+        if self.reported is None:
             return found
 
-        table, reported = np.empty((len(times), len(model.result_fields))), self._reported
+        table, reported = np.empty((len(times), len(model.result_fields))), self.reported
         table[:, [model.result_fields.index(field) for field in watched.result_fields]] = found
         for first in range(0, len(times), reported.block):
             rows = slice(first, first + reported.block)
@@ -108,9 +108,9 @@ class Engine:
             if other is not None:
                 parts |= {f"{name}.belief": other.belief, f"{name}.held": other.work.held}
                 parts[f"{name}.watch"] = other.watch
-        if self._reported is not None:
-            parts |= {f"reported.{name}": view for name, view in self._reported.arrays().items()}
-        if self._reported is not None or self.blueprint.model.program is not None:
+        if self.reported is not None:
+            parts |= {f"reported.{name}": view for name, view in self.reported.arrays().items()}
+        if self.reported is not None or self.blueprint.model.program is not None:
             parts |= {"clock.times": self.clock.times, "clock.last": self.clock.last}
         parts |= self.blueprint.scales
         return dict(pair for name, part in parts.items() for pair in named_arrays(name, part))

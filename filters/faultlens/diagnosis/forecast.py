@@ -1,19 +1,20 @@
-"""Predicting ahead from the diagnosis' filter."""
+"""Predicting ahead from the last sample."""
 
 from collections.abc import Mapping
 from copy import deepcopy
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from faultlens.arrays import Matrix, Vector
+from faultlens.arrays import Integers, Matrix, Vector, places
 from faultlens.diagnosis.engine import Engine
 from faultlens.diagnosis.tracker import Tracker, refuse_failure
 from faultlens.diagnosis.trial import Trial
 from faultlens.diagnosis.window import Window
 from faultlens.errors import DataError
 from faultlens.estimators.apply import empty_work
-from faultlens.estimators.context import held
+from faultlens.estimators.context import Clock, context_width, held
 from faultlens.estimators.rerun import Samples, rerun
 from faultlens.estimators.system import (
     KALMAN,
@@ -25,13 +26,13 @@ from faultlens.estimators.system import (
 )
 from faultlens.estimators.variation import IN_R
 from faultlens.model.extension import padded
-from faultlens.model.plant import Matrices
-from faultlens.model.scaling import RANK_TOLERANCE
+from faultlens.model.plant import Matrices, Model
+from faultlens.model.scaling import RANK_TOLERANCE, Scales
 from faultlens.model.values import suggestion
 from faultlens.telemetry.batch import MICROSECONDS
 
 MOST_STEPS = 10_000
-_BLOCK_CELLS = 2_000_000
+_BLOCK_CELLS = 250_000
 
 
 def _holding_unknowns(tracker: Tracker) -> System:
@@ -58,87 +59,114 @@ def _last_belief(tracker: Tracker) -> tuple[Vector, Matrix, Matrix]:
         return tracker.belief
     trial = Trial(window, tracker.layout.allowances)
     late, states = len(system.late), len(system.A)
-    places = np.arange(late, len(trial.gains.sigma))
-    places[states + system.late] = np.arange(late)
-    mean, gains = trial.trace.estimates[-1, places], trial.gains
-    _, lengths, directions = np.linalg.svd(gains.undetermined[:, places], full_matrices=False)
-    return mean, gains.error[places], (lengths[:, None] * directions)[lengths > RANK_TOLERANCE]
+    order = np.arange(late, len(trial.gains.sigma))
+    order[states + system.late] = np.arange(late)
+    mean, gains = trial.trace.estimates[-1, order], trial.gains
+    _, lengths, directions = np.linalg.svd(gains.undetermined[:, order], full_matrices=False)
+    return mean, gains.error[order], (lengths[:, None] * directions)[lengths > RANK_TOLERANCE]
 
 
-def _planned(engine: Engine, steps: int, given: Mapping[str, ArrayLike]) -> tuple[Matrix, Matrix]:
-    """The diagnosis' inputs and the parameters as they are given, and NaN where they are not."""
-    model, watched = engine.blueprint.model, engine.blueprint.design.model
-    columns = [*watched.inputs, *model.parameters]
-    known, plan = [*model.inputs, *model.parameters], np.full((steps, len(columns)), np.nan)
+class _Start(NamedTuple):
+    """A filter with no unknown inputs, as it stands."""
+
+    model: Model
+    scales: Scales
+    system: System
+    belief: Belief
+    held: Vector
+
+
+def _start(engine: Engine) -> _Start:
+    reported, tracker = engine.reported, engine.supervisor.tracker
+    if reported is not None and not reported.model.unknowns:
+        belief, inputs = reported.state
+        system = reported.system._replace(law=KALMAN)
+        return _Start(reported.model, reported.scales, system, deepcopy(belief), inputs)
+    system, design = _holding_unknowns(tracker), tracker.design
+    belief = make_belief(system, *_last_belief(tracker))
+    return _Start(design.model, design.scales, system, belief, tracker.work.held)
+
+
+def _planned(model: Model, steps: int, given: Mapping[str, ArrayLike]) -> Matrix:
+    """The inputs and parameters as they are given, and NaN where they are not."""
+    known = [*model.inputs, *model.parameters]
+    plan = np.full((steps, len(known)), np.nan)
     for name, values in given.items():
         if name not in known:
             hint = suggestion(str(name), known)
             raise DataError(f'"{name}" is not an input or a parameter. {hint}', column=name)
         try:
-            plan[:, columns.index(name)] = np.asarray_chkfinite(values, np.float64)
+            plan[:, known.index(name)] = np.asarray_chkfinite(values, np.float64)
         except (TypeError, ValueError):
             complaint = f'"{name}" must be one finite number, or {steps} of them.'
             raise DataError(complaint, column=name) from None
-    return plan[:, : len(watched.inputs)], plan[:, len(watched.inputs) :]
+    return plan
+
+
+def _future(engine: Engine, start: _Start, times: Integers, plan: Matrix) -> Samples:
+    model, system, steps = engine.blueprint.model, start.system, len(times)
+    named, parameters = np.hsplit(plan, [len(model.inputs)])
+    inputs = padded(named, steps, len(start.held)) / start.scales.input - system.input_offsets
+    clock = Clock(model)
+    clock.times[:] = engine.clock.times[0] if model.program else 0, engine.supervisor.tracker.time
+    clock.last[:] = engine.clock.last
+    intervals, context = clock.advance(times, parameters)
+    unmeasured = np.full((steps, len(model.outputs)), np.nan)
+    values = np.hstack([held(inputs, start.held), unmeasured, context])
+    kicks, noise = np.zeros((steps, len(system.A))), np.tile(system.more_noise, (steps, 1))
+    return Samples(intervals, values, kicks, noise)
+
+
+def _predict(start: _Start, samples: Samples, times: Integers) -> tuple[Matrix, Matrix]:
+    """The named states and then the outputs, and their sigmas, in natural units."""
+    system, named = start.system, len(start.model.states)
+    gains, work = empty_gains(system), empty_work(system, context_width(start.model))
+    work.held[:] = start.held
+    means, sigmas = np.full((2, len(times), named + len(system.H)), np.nan)
+    # Where R varies, it is known only for the sample in hand.
+    block = 1 if system.variation.varies[IN_R] else max(1, _BLOCK_CELLS // gains.error.size)
+    for first in range(0, len(times), block):
+        rows = slice(first, first + block)
+        some = Samples._make(array[rows] for array in samples)
+        trace = rerun(system, start.belief, gains, work, some, detailed=True, strict=True)
+        refuse_failure(start.model, system, int(times[rows][trace.failed[0]]))
+        H = trace.H[trace.copy]
+        variance = np.sum((H @ trace.error[trace.copy]) ** 2, axis=2)
+        spread = np.sqrt(variance + np.diag(system.R) + system.more_noise**2)
+        unseen = np.linalg.norm(H @ trace.undetermined[trace.copy].swapaxes(1, 2), axis=2)
+        spread[unseen > RANK_TOLERANCE] = np.nan
+        means[rows] = np.hstack([trace.estimates[:, :named], trace.expected])
+        sigmas[rows] = np.hstack([trace.sigmas[:, :named], spread])
+        if overflows := places(trace.intervals == 0):
+            sigmas[first + overflows[0] :] = np.nan
+            break
+    return np.where(np.isnan(sigmas), np.nan, means), sigmas
 
 
 def forecast(engine: Engine, steps: int, given: Mapping[str, ArrayLike]) -> dict[str, Vector]:
-    tracker, design, model = (
-        engine.supervisor.tracker,
-        engine.blueprint.design,
-        engine.blueprint.model,
-    )
-    if (
-        isinstance(steps, bool)
-        or not isinstance(steps, int | np.integer)
-        or not 0 < steps <= MOST_STEPS
-    ):
+    tracker, model = engine.supervisor.tracker, engine.blueprint.model
+    whole = isinstance(steps, int | np.integer) and not isinstance(steps, bool)
+    if not (whole and 0 < steps <= MOST_STEPS):
         raise DataError(f"steps must be a whole number from 1 to {MOST_STEPS}, but is {steps!r}.")
     if tracker.now < 0:
         raise DataError("There is nothing to forecast from: the estimator has had no sample yet.")
-    inputs, parameters = _planned(engine, steps, given)
-    inputs = held(inputs / design.scales.input - design.input_offsets, tracker.work.held)
-    times = tracker.time + np.arange(1, steps + 1) * round(model.sample_period * MICROSECONDS)
-    clock = deepcopy(engine.clock, {id(model): model})
-    clock.times[:] = clock.times[0] if model.program else 0, tracker.time
-    intervals, context = clock.advance(times, parameters)
-
-    system = _holding_unknowns(tracker)
-    belief: Belief = make_belief(system, *_last_belief(tracker))
-    gains, work = empty_gains(system), empty_work(system, design.context)
-    work.held[:] = tracker.work.held
-    values = np.hstack([inputs, np.full((steps, design.outputs), np.nan), context])
-    kicks, noise = np.zeros((steps, len(system.A))), np.tile(system.more_noise, (steps, 1))
-    samples, named = Samples(intervals, values, kicks, noise), len(model.states)
-    parts: list[Matrix] = []
-    # Where R varies, it is known only for the sample in hand.
-    block = 1 if system.variation.varies[IN_R] else max(1, _BLOCK_CELLS // gains.error.size // 8)
-    for first in range(0, steps, block):
-        some = Samples._make(array[first : first + block] for array in samples)
-        trace = rerun(system, belief, gains, work, some, detailed=True, strict=True)
-        refuse_failure(model, system, int(times[first + max(trace.failed[0], 0)]))
-        H, lost = trace.H[trace.copy], np.logical_or.accumulate(trace.intervals == 0)
-        variance = np.sum((H @ trace.error[trace.copy]) ** 2, axis=2)
-        sigmas = np.sqrt(variance + np.diag(system.R) + system.more_noise**2)
-        unseen = np.linalg.norm(H @ trace.undetermined[trace.copy].swapaxes(1, 2), axis=2)
-        sigmas[unseen > RANK_TOLERANCE] = np.nan
-        part = np.stack(
-            [
-                np.hstack([trace.estimates[:, :named], trace.expected]),
-                np.hstack([trace.sigmas[:, :named], sigmas]),
-            ]
-        )
-        part[:, lost | any(np.isnan(earlier[1, -1]).all() for earlier in parts[-1:])] = np.nan
-        parts.append(part)
-
-    means, sigmas = np.hstack(parts) * np.append(design.scales.state[:named], design.scales.output)
-    means[np.isnan(sigmas)] = np.nan
+    period = round(model.sample_period * MICROSECONDS)
+    if tracker.time + int(steps) * period >= 2**63:
+        raise DataError(f"{steps} steps would run past the end of the calendar.")
+    times, start, named = (
+        tracker.time + np.arange(1, steps + 1) * period,
+        _start(engine),
+        len(model.states),
+    )
+    samples = _future(engine, start, times, _planned(model, steps, given))
+    units = np.append(start.scales.state[:named], start.scales.output)
+    means, sigmas = (part * units for part in _predict(start, samples, times))
     means[:, named:] += model.offsets[len(model.inputs) :]
-    wrapped = named + np.flatnonzero(model.wraps)
-    means[:, wrapped] %= model.wraps[wrapped - named]
-    fields = [f"state.{name}" for name in model.states] + [
-        f"output.{name}" for name in model.outputs
-    ]
+    wrapped = np.flatnonzero(model.wraps)
+    means[:, named + wrapped] %= model.wraps[wrapped]
+
+    fields = [f"state.{name}" for name in model.states]
+    fields += [f"output.{name}" for name in model.outputs]
     columns = {"time": times / MICROSECONDS}
     for field, mean, sigma in zip(fields, means.T, sigmas.T, strict=True):
         columns |= {field: mean, f"{field}.sigma": sigma}

@@ -35,9 +35,16 @@ def stand_at(
         registers[i] = context[width * present + i]
     for i in range(len(variation.input_units)):
         registers[width + i] = inputs[i] * variation.input_units[i]
-    first = width + len(variation.input_units)
+    move_to(variation, width + len(variation.input_units), state)
+
+
+@hot_routine
+def move_to(variation: Variation, first: int, state: Vector) -> None:
+    """first: the register of the first state."""
+    for i in range(len(variation.point)):
+        variation.point[i] = state[i]
     for i in range(len(variation.state_units)):
-        registers[first + i] = state[i] * variation.state_units[i]
+        variation.registers[first + i] = state[i] * variation.state_units[i]
 
 
 @hot_routine
@@ -83,10 +90,17 @@ def evaluate(system: System, outputs: bool) -> None:
     code, registers, split = variation.code, variation.registers, variation.outputs_from
     failed = run_code(code, split if outputs else 0, len(code) if outputs else split, registers)
     entries = variation.entries
-    for i in range(len(entries)):
-        if (entries[i, 0] >= IN_H) == outputs:
-            value = registers[entries[i, 3]] * variation.factors[i]
-            _store(system, entries[i, 0], entries[i, 1], entries[i, 2], value)
+    for n in range(len(entries)):
+        which, i, j, hidden = entries[n, 0], entries[n, 1], entries[n, 2], entries[n, 4]
+        if (which >= IN_H) != outputs:
+            continue
+        value = registers[entries[n, 3]] * variation.factors[n]
+        if hidden < 0:
+            _store(system, which, i, j, value)
+        else:
+            slope = value * variation.point[hidden]
+            (system.H if outputs else system.A)[i, j] += slope
+            (system.level if outputs else system.drift)[i, 0] -= slope * variation.point[j]
     if variation.varies[IN_R if outputs else IN_Q]:
         valid = _take_root(
             system.R if outputs else system.Q, system.R_root if outputs else system.Q_root

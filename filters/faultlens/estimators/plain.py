@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from faultlens.arrays import Integers, Mask, Matrix
+from faultlens.arrays import Integers, Mask, Matrix, Vector
 from faultlens.checkpoint import named_arrays
 from faultlens.estimators.apply import empty_work
 from faultlens.estimators.context import context_width, held
@@ -63,6 +63,11 @@ class PlainFilter:
         self._places = np.array(places)[shown]
         self._units = np.concatenate([scales.state, scales.unknown])[shown]
 
+    @property
+    def state(self) -> tuple[Belief, Vector]:
+        """The belief, and the inputs that are held."""
+        return self._run.belief, self._run.work.held
+
     def arrays(self) -> dict[str, NDArray[Any]]:
         """Views of every array that is state."""
         arrays = {"held": self._run.work.held, **dict(named_arrays("belief", self._run.belief))}
@@ -87,7 +92,7 @@ class PlainFilter:
         natural[np.abs(natural) >= ABSURD] = np.nan
         inputs, outputs = np.hsplit(natural, [len(model.inputs)])
         inputs = held(inputs, run.work.held)
-        if self._tuner:
+        if self._tuner:  # Its held inputs are not saved.
             self._tuner.work.held[:] = run.work.held
         samples = Samples(
             np.array(intervals),

@@ -31,7 +31,9 @@ def as_states(model: Model, processes: Sequence[tuple[UnknownInput, Process]]) -
     grown = model
     for item, process in processes:
         j = model.unknowns.index(item)
-        source = Source(item.field, process, model.written.G[:, j], model.written.J[:, j])
+        source = Source(
+            item.field, process, model.written.G[:, j], model.written.J[:, j], item.slopes
+        )
         grown = with_source(grown, source)
     return without_unknowns(grown, [item.name for item, _ in processes])
 

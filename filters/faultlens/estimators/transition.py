@@ -20,7 +20,7 @@ from faultlens.estimators.algebra import (
     transpose,
     zeros,
 )
-from faultlens.estimators.evaluate import evaluate, stand_at
+from faultlens.estimators.evaluate import evaluate, move_to, stand_at
 from faultlens.estimators.system import System
 from faultlens.estimators.variation import NO_FAILURE
 from faultlens.model import discretise as series
@@ -111,13 +111,6 @@ def moved(A: Matrix, drive: Matrix, state: Vector, forcing: Vector) -> Vector:
 
 
 @routine
-def _move_registers(system: System, first: int, state: Vector) -> None:
-    variation = system.variation
-    for i in range(len(variation.state_units)):
-        variation.registers[first + i] = state[i] * variation.state_units[i]
-
-
-@routine
 def _flow(system: System, first: int, state: Vector, forcing: Vector, seconds: float) -> Transition:
     """A continuous plant, linearised afresh at the start of each piece.
 
@@ -136,7 +129,7 @@ def _flow(system: System, first: int, state: Vector, forcing: Vector, seconds: f
             if not system.variation.nonlinear:
                 return piece
             end = moved(piece.A, piece.drive, state, forcing)
-            _move_registers(system, first, end)
+            move_to(system.variation, first, end)
             evaluate(system, False)
             true, linear = (
                 moved(system.A, _drive(system), end, forcing),

@@ -1,6 +1,7 @@
 """A model's expressions as the compiled filter holds them."""
 
-from typing import NamedTuple
+from collections.abc import Iterator
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -23,40 +24,67 @@ class Variation(NamedTuple):
     registers: Vector
     input_units: Vector  # of the named inputs, in the user's
     state_units: Vector
-    entries: Integers  # (count, 4): the matrix, row, column and register
+    point: Vector  # the whole state, in natural units
+    # (count, 5): the matrix, row, column and register; then −1, or for a slope the hidden state
+    # that it is multiplied by before it is added.
+    entries: Integers
     factors: Vector
     varies: Mask  # for each matrix
     nonlinear: bool
     failure: Vector  # the instruction, and its two operands
 
 
+Entry = tuple[int, int, int, int, int, float]  # as in `entries`, and its factor
+
+
+def _entries(model: Model, program: Program, plant: Matrices, scales: Scales) -> Iterator[Entry]:
+    """The register after the program's own holds 1."""
+
+    def entry(which: int, i: int, j: int, value: Any, hidden: int = -1) -> Entry:
+        if isinstance(value, Varying):
+            return which, i, j, value.register, hidden, value.factor
+        return which, i, j, len(program.registers), hidden, float(value)
+
+    drift, level = linear_terms(program, scales)
+    A, B, C, D, Q, R, G, J = plant
+    matrices = (A, B, G, Q, drift, C, D, J, R, level)
+    for which, matrix in enumerate(matrices):
+        for (i, j), value in np.ndenumerate(matrix) if matrix.dtype == object else ():
+            if isinstance(value, Varying):
+                yield entry(which, i, j, value)
+    slopes = [
+        entry(which, i, j, value * (scales.state[hidden] * scales.state[j] / rows[i]), hidden)
+        for hidden, pair in model.slopes.items()
+        for which, matrix, rows in (
+            (IN_A, pair.state, scales.state),
+            (IN_H, pair.output, scales.output),
+        )
+        for (i, j), value in np.ndenumerate(matrix)
+        if value != 0
+    ]
+    for which, i, j, *_ in slopes:  # What they are added to must be set afresh each time.
+        rest = IN_DRIFT if which == IN_A else IN_LEVEL
+        yield entry(which, i, j, matrices[which][i, j])
+        yield entry(rest, i, 0, matrices[rest][i, 0])
+    yield from slopes
+
+
 def make_variation(model: Model, plant: Matrices, scales: Scales) -> Variation:
     """plant: in natural units, perhaps with more states and inputs after the model's own."""
-    program, entries, factors = model.program, [], []
-    inputs = len(model.document.get("inputs", ()))
-    code: Integers
-    if program is None:
-        code, registers, states = np.zeros((0, 5), dtype=np.int64), np.zeros(0), 0
-    else:
-        code, registers, states = program.code, program.registers, len(program.state_terms)
-        drift, level = linear_terms(program, scales)
-        A, B, C, D, Q, R, G, J = plant
-        for which, matrix in enumerate((A, B, G, Q, drift, C, D, J, R, level)):
-            for (i, j), entry in np.ndenumerate(matrix) if matrix.dtype == object else ():
-                if isinstance(entry, Varying):
-                    entries.append((which, i, j, entry.register))
-                    factors.append(entry.factor)
-    table = np.array(entries, dtype=np.int64).reshape(-1, 4)
+    program = model.program
+    entries = [] if program is None else list(_entries(model, program, plant, scales))
+    table = np.array([entry[:5] for entry in entries], dtype=np.int64).reshape(-1, 5)
     return Variation(
-        code=np.array(code, dtype=np.int64, order="C"),
-        outputs_from=0 if program is None else program.outputs_from,
-        registers=np.array(registers, dtype=float),
-        input_units=scales.input[:inputs].copy(),
-        state_units=scales.state[:states].copy(),
+        code=np.array(program.code if program else [], dtype=np.int64, order="C").reshape(-1, 5),
+        outputs_from=program.outputs_from if program else 0,
+        registers=np.append(program.registers if program else [], 1.0),
+        input_units=scales.input[: len(model.document.get("inputs", ()))].copy(),
+        state_units=scales.state[: len(model.states)].copy(),
+        point=np.zeros(len(plant.A)),
         entries=table,
-        factors=np.array(factors, dtype=float),
+        factors=np.array([entry[5] for entry in entries], dtype=float),
         varies=np.isin(np.arange(IN_LEVEL + 1), table[:, 0]),
-        nonlinear=program is not None and bool(program.nonlinear),
+        nonlinear=bool(model.nonlinear),
         failure=np.array([NO_FAILURE, 0.0, 0.0]),
     )
 

@@ -18,7 +18,7 @@ from faultlens.model.expressions.typical import Start
 from faultlens.model.extension import Source, with_source
 from faultlens.model.names import Names, read_names
 from faultlens.model.noise import guards, read_noise
-from faultlens.model.plant import Matrices, Model, UnknownInput
+from faultlens.model.plant import Matrices, Model, Slopes, UnknownInput
 from faultlens.model.processes import Clock
 from faultlens.model.unknowns import Declared, Surroundings, read_unknowns
 
@@ -62,16 +62,29 @@ def read_document(written: Any) -> Model:
     _refuse_too_many_states(declared + coloured, S)
 
     noises = [Q, *(item.dynamics.Q for item in declared + coloured if item.dynamics)]
+    slopes = [item.slopes for item in declared + coloured if item.slopes]
     linker = Linker(
         reader.graph,
         Half(
-            [A, B, *noises, *(item.state for item in declared + coloured)],
+            [
+                A,
+                B,
+                *noises,
+                *(item.state for item in declared + coloured),
+                *(pair.state for pair in slopes),
+            ],
             transition.terms,
             transition.checks
             + [check for noise in noises for check in guards(reader.graph, noise)],
         ),
         Half(
-            [C, D, R, *(item.output for item in declared + coloured)],
+            [
+                C,
+                D,
+                R,
+                *(item.output for item in declared + coloured),
+                *(pair.output for pair in slopes),
+            ],
             measurement.terms,
             measurement.checks + guards(reader.graph, R),
         ),
@@ -169,16 +182,20 @@ def _finished(item: Declared, units: dict[str, str], linker: Linker, clock: Cloc
         Q = linker.transition(item.dynamics.Q)
         process = processes.process(item.dynamics, Q, item.field, clock)
     unit = units.get(unknown.name, units.get(unknown.signal or "", ""))
-    return replace(unknown, unit=unit, process=process)
+    slopes = item.slopes and Slopes(
+        linker.transition(item.slopes.state), linker.outputs(item.slopes.output)
+    )
+    return replace(unknown, unit=unit, process=process, slopes=slopes)
 
 
 def _with_coloured_noise(model: Model, item: Declared, linker: Linker, clock: Clock) -> Model:
-    process = _finished(item, {}, linker, clock).process
+    finished = _finished(item, {}, linker, clock)
+    process = finished.process
     assert process
     state, output = linker.transition(item.state), linker.outputs(item.output)
     added = output.astype(float) * np.sqrt(processes.variance(process, clock))
     model = replace(model, sensor_noise=np.hypot(model.sensor_noise, added))
-    return with_source(model, Source(item.unknown.name, process, state, output))
+    return with_source(model, Source(item.unknown.name, process, state, output, finished.slopes))
 
 
 def _refuse_too_many_states(items: Sequence[Declared], S: Matrix) -> None:

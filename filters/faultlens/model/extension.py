@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from faultlens.arrays import Matrix, Vector
-from faultlens.model.plant import Matrices, Model, Process
+from faultlens.model.plant import Matrices, Model, Process, Slopes
 
 
 class Source(NamedTuple):
@@ -17,6 +17,7 @@ class Source(NamedTuple):
     process: Process
     state: Vector
     output: Vector
+    slopes: Slopes | None = None
 
 
 def padded(matrix: Matrix, rows: int, columns: int) -> Matrix:
@@ -51,6 +52,8 @@ def with_source(model: Model, source: Source) -> Model:
     size = len(source.process.A)
     labels = [source.label + "'" * i for i in range(size)]
     state, output = (padded(v[:, None], len(v), size) for v in (source.state, source.output))
+    if source.slopes:
+        model = replace(model, slopes={**model.slopes, len(model.x0): source.slopes})
     return with_states(model, labels, source.process, state, output)
 
 

@@ -44,6 +44,13 @@ class Process(NamedTuple):
     P0: Matrix  # infinite on the diagonal where it is very wide
 
 
+class Slopes(NamedTuple):
+    """How the two vectors along which something enters the plant change with the named states."""
+
+    state: Matrix
+    output: Matrix
+
+
 @dataclass(frozen=True, eq=False)
 class UnknownInput:
     """A fault or a disturbance. `signal` is the input or output that it adds to, if just one."""
@@ -53,6 +60,7 @@ class UnknownInput:
     signal: str | None
     unit: str
     process: Process | None = None  # its own dynamics; it is the first of their states
+    slopes: Slopes | None = None  # with a process, if its vectors depend on the state
 
     @property
     def field(self) -> str:
@@ -96,6 +104,7 @@ class Model:
     parameters: dict[str, float | None] = field(default_factory=dict)  # with the first value
     program: Program | None = None  # None if no entry is an expression
     hidden: tuple[str, ...] = ()  # the states after the named ones: see `extension.py`
+    slopes: dict[int, Slopes] = field(default_factory=dict)  # by hidden state
 
     def __repr__(self) -> str:
         return f"<Model {self.name!r}: {len(self.states)} states, {len(self.outputs)} outputs>"

@@ -6,9 +6,11 @@ import numpy as np
 
 from faultlens.arrays import Matrix, Vector
 from faultlens.model import matrices, processes, values
+from faultlens.model.expressions.derivatives import gradient
+from faultlens.model.expressions.graph import Expression, NoValueError
 from faultlens.model.expressions.reader import Reader, Scope
 from faultlens.model.names import Names
-from faultlens.model.plant import UnknownInput
+from faultlens.model.plant import Slopes, UnknownInput
 from faultlens.model.processes import Clock, Dynamics
 
 _WAYS = ("actuator", "sensor", "state", "output")
@@ -20,6 +22,7 @@ class Declared(NamedTuple):
     output: Vector
     dynamics: Dynamics | None
     field: str
+    slopes: Slopes | None
 
 
 class Surroundings(NamedTuple):
@@ -70,7 +73,27 @@ def _unknown(entry: dict[str, Any], key: str, field: str, plant: Surroundings) -
         unknown = UnknownInput(name, "process_fault", signal, "")
     else:
         unknown = UnknownInput(name, "sensor_fault", signal, "")
-    return Declared(unknown, state, output, dynamics, field)
+    try:
+        slopes = (
+            Slopes(_slopes(state, plant.reader), _slopes(output, plant.reader))
+            if dynamics
+            else None
+        )
+    except NoValueError as error:
+        raise values.refuse(field, f"has no slope along the states, since {error}.") from None
+    varies = slopes and any((matrix != 0).any() for matrix in slopes)
+    return Declared(unknown, state, output, dynamics, field, slopes if varies else None)
+
+
+def _slopes(vector: Vector, reader: Reader) -> Matrix:
+    slopes = np.zeros((len(vector), len(reader.states)), dtype=object)
+    for i, entry in enumerate(vector):
+        if isinstance(entry, Expression):
+            for variable, node in gradient(reader.graph, entry.node).items():
+                if variable in reader.states:
+                    slope = reader.graph.entry(node, entry.origin, strict=False)
+                    slopes[i, reader.states.index(variable)] = slope
+    return slopes
 
 
 def _way_in(

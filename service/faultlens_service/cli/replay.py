@@ -15,6 +15,7 @@ import typer
 from faultlens.errors import DataError, FaultlensError
 
 if TYPE_CHECKING:
+    from faultlens.arrays import Integers, Matrix
     from faultlens.model import Model
     from faultlens.telemetry.spool import Spool
 
@@ -41,12 +42,16 @@ def replay(
         Path | None,
         typer.Option(metavar="FILE", help="Draw faults, residuals and alarms: .png, .svg or .pdf."),
     ] = None,
+    smooth: Annotated[
+        bool, typer.Option("--smooth", help="Estimate each sample from the later ones too.")
+    ] = False,
 ) -> None:
     """Run a file of telemetry through a model, and report the faults."""
     import numpy as np
 
     from faultlens.model import load_model
     from faultlens.monitor import Monitor, warm_up
+    from faultlens.smoothing import Smoother
     from faultlens.telemetry.export import csv_header, csv_rows
     from faultlens_service.cli.alarm_log import AlarmLog
     from faultlens_service.cli.envelope import Envelope
@@ -61,11 +66,12 @@ def replay(
     model = load_model(model_file)
     if estimator is not None:
         model = model.with_estimator(estimator)
-    with _compile_notice():
-        monitor = Monitor(model)
     fields = model.result_fields
 
     with ExitStack() as stack:
+        with _compile_notice():
+            scratch = stack.enter_context(tempfile.TemporaryFile())
+            monitor = Smoother(model, scratch) if smooth else Monitor(model)
         out_file, alarms_file, plot_file = (
             stack.enter_context(whole_file(path)) if path else None for path in outputs.values()
         )
@@ -75,6 +81,13 @@ def replay(
         log = AlarmLog(stack.enter_context(tempfile.TemporaryFile()))
         summary = Summary(model, spool)
         envelope = Envelope((*fields, *(f"sample.{name}" for name in model.signals)), spool.rows)
+
+        def write(times: Integers, samples: Matrix, table: Matrix) -> None:
+            if out_file:
+                out_file.write(csv_rows(fields, times, table[:, 1:], spool.dated))
+            if plot_file:
+                envelope.add(np.hstack([table, samples]))
+
         if out_file:
             out_file.write(csv_header(fields))
         with progress_bar("Filtering") as progress:
@@ -82,12 +95,13 @@ def replay(
                 results = monitor.run(batch)
                 log.add(results.alarms)
                 summary.add(results)
-                if out_file:
-                    times, values = results.filtered.times, results.table[:, 1:]
-                    out_file.write(csv_rows(fields, times, values, spool.dated))
-                if plot_file:
-                    envelope.add(np.hstack([results.table, results.filtered.values]))
+                if not smooth:
+                    write(results.filtered.times, results.filtered.values, results.table)
                 progress(summary.samples / spool.rows)
+        if isinstance(monitor, Smoother):
+            with progress_bar("Smoothing") as progress:
+                for block in monitor.smoothed(progress):
+                    write(*block)
         if alarms_file:
             log.write_json(alarms_file)
         if plot and plot_file:
