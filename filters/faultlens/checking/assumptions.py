@@ -40,6 +40,13 @@ def continuous(model: Model) -> str | None:
     return None if model.continuous else "the dynamics are continuous, but these are discrete"
 
 
+def white_sensors(model: Model) -> str | None:
+    if np.linalg.eigvalsh(natural_scales(model).apply(model.matrices).R)[0] > 1e-13:
+        return None
+    reason = "the model has S" if "S" in model.document else "R is singular"
+    return f"every sensor has white noise of its own, unrelated to the plant's, but {reason}"
+
+
 def no_unknowns(model: Model) -> str | None:
     if not model.unknowns:
         return None

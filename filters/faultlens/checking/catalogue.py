@@ -58,7 +58,11 @@ CATALOGUE = {
         (*_LINEAR, holds.constant), recipe=integral.pi_observer, modelled=integral.observer_design
     ),
     "steady": Entry(_STATIONARY, recipe=constant_gain.steady),
-    "kalman-bucy": Entry((*_STATIONARY, holds.continuous), recipe=constant_gain.kalman_bucy),
-    "limited-memory": Entry(_STATIONARY, recipe=constant_gain.limited_memory),
+    "kalman-bucy": Entry(
+        (*_STATIONARY, holds.continuous, holds.white_sensors), recipe=constant_gain.kalman_bucy
+    ),
+    "limited-memory": Entry(
+        (*_STATIONARY, holds.white_sensors), recipe=constant_gain.limited_memory
+    ),
     "ekf": Entry((), UMV, modelled=_with_given_dynamics),
 }

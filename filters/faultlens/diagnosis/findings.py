@@ -99,6 +99,9 @@ class Findings:
         """Its best failure, among the first `shapes`."""
         scores = self._scores[:shapes, :, part]
         shape, row = map(int, np.unravel_index(scores.argmax(), scores.shape))
+        if SHAPES[shape] == "bias" and self._base is None and part >= self._design.inputs:
+            # Every onset between two of a slow sensor's values fits alike. Take the one that shows.
+            row += int(np.isnan(self._window.outputs[row:, part - self._design.inputs]).argmin())
         if shape == _NOISE:
             size, sigma = self._noise_size(part, row)
         else:

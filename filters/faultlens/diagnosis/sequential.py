@@ -96,6 +96,8 @@ def follow_outputs(rules: Rules, watch: Watch, probes: Probes) -> tuple[bool, fl
 def _follow_recovery(fault: Any, rules: Rules, z: float, sigma: float) -> bool:
     aberrant = abs(z) > rules.n_sigma
     evidence = fault["offset"] - fault["slope"] * z - fault["curve"] * z * z
+    # The slope is for a long sum, and overrates one value where successive errors cancel.
+    evidence = min(evidence, 0.55 * rules.recovered)
     fault["recovery"] = 0.0 if aberrant else max(0.0, fault["recovery"] + evidence)
     fault["quiet"] = 0 if aberrant else fault["quiet"] + 1
     fault["held_total"] += z / sigma

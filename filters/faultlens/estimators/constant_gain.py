@@ -155,8 +155,8 @@ def _recipe(model: Model, horizon: float | None, remedy: str) -> Recipe:
             growth = _growth(scales.apply(model.sampled), gain)
     except (np.linalg.LinAlgError, ValueError):
         raise ModelError(
-            f"{model.estimator} assumes that every sensor has white noise in R, and that the "
-            f"outputs determine every state within the horizon. {remedy}",
+            f"{model.estimator} assumes that the outputs determine every state within its "
+            f"horizon, and here they do not. {remedy}",
             field="estimator",
         ) from None
     if growth > 1 + 1e-9:

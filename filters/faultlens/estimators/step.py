@@ -125,7 +125,7 @@ def _choose_law(
 ) -> tuple[Law, Matrix, int]:
     """The gains, rows that span what stays undetermined, and how many outputs are redundant."""
     late, outputs = len(system.late), len(step.H)
-    if step.J.shape[1] == 0:
+    if step.J.shape[1] + len(unseen) == 0:
         return (
             _law_without_unknowns(system, step, interval, present),
             zeros(0, len(prior.root)),
