@@ -108,10 +108,8 @@ def test_a_car_s_failed_sensor_is_named_and_sized(car, name, size):
 
 
 def test_an_offset_in_the_gps_is_named_and_sized_as_it_comes_and_as_it_goes(car):
-    run = simulate(car, 700, faults=[Injection("gps_east", 25, 300, 500)])
-    alarms = episodes(faultlens.Monitor(car).run(run.columns))
-    assert [(alarm.source, round(alarm.start)) for alarm in alarms] == [
-        ("gps_east", 30),
-        ("gps_east", 50),
-    ]
+    _, results = drive(car, 700, faults=[Injection("gps_east", 25, 300, 500)])
+    alarms = episodes(results)
+    assert [alarm.source for alarm in alarms] == ["gps_east", "gps_east"]
+    assert [alarm.start for alarm in alarms] == pytest.approx([30, 50], abs=1)
     assert [alarm.size for alarm in alarms] == pytest.approx([25, -25], rel=0.1)

@@ -115,6 +115,16 @@ def test_one_row_too_many_is_refused_whole(plant, head, row, tail):
     assert plant.status()["samples"] == 0
 
 
+def test_hidden_states_and_expressions_count_against_the_batch(nearby):
+    hums = [{"sensor": "a", "sigma": 1, "time_constant": 1 + i} for i in range(20)]
+    waves = " + ".join(f"sin(k + {i})" for i in range(1, 101))  # some 300 operations
+    batch = {"a": [0] * 900_000}
+    plant = nearby.plant(TANK | {"coloured_noise": hums})
+    assert "count as 51 values" in problem(plant.post(batch), 413)["detail"]  # 3 + 8 + 2 × 20
+    plant = nearby.plant(TANK | {"A": f"0.001 * ({waves})"})
+    assert "count as 41 values" in problem(plant.post(batch), 413)["detail"]
+
+
 def test_a_wide_models_results_count_against_the_batch(nearby, monkeypatch):
     plant = nearby.plant(WIDE)
     width = 3 + len(plant.send({"a": 0})["latest"])

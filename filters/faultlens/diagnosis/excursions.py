@@ -108,7 +108,9 @@ class Excursions:
         least = max(statistic**2 - 2 * EQUALLY_LIKELY, design.rules.n_sigma**2)
         rivals = places(tied | ((sizes**2 > least) & ~self._tracker.probes.dropped))
         excursion.suspects += [design.model.outputs[i] for i in rivals if i != channel]
-        if tied[:channel].any():  # The first of those that tie speaks for them all.
+        # Of those that tie, the first that needs no far larger error than another speaks for all.
+        spreads = channels["spread"][: design.outputs]
+        if channel != np.argmax(tied & (spreads <= 3 * spreads[tied].min())):
             excursion.suspects = []
 
     def lasting(self, channel: int) -> bool:

@@ -13,6 +13,7 @@ from faultlens.estimators.algebra import (
     compress,
     filled_rows,
     minus,
+    mix,
     mul,
     mul_t,
     put,
@@ -52,6 +53,9 @@ from faultlens.estimators.variation import IN_J
 from faultlens.model.scaling import RANK_TOLERANCE
 
 _SETTLED = 1e-11  # the relative change of the covariance in one step
+# What a nonlinear plant shows more faintly than this is left undetermined. Its estimate would be
+# far off, where the linearisation no longer holds.
+_FAINT = 0.02
 _STILL_WIDE = 1e4  # a sigma that a constant gain would take too long to bring down
 
 
@@ -136,7 +140,7 @@ def _choose_law(
     # The staged laws take the mixes that show late to be the same as at the last sample.
     regular = one_step and len(unseen) == delayed and not system.variation.varies[IN_J]
     S = beside(mul_t(step.H, unit_rows(prior.unseen)), step.J)
-    seen = row_basis(S)
+    seen = row_basis(mix(S, RANK_TOLERANCE / _FAINT, S, 0.0) if system.variation.nonlinear else S)
     if regular and present == outputs and len(seen) == step.J.shape[1]:
         law = _regular_law(system, step)
         undetermined = zeros(len(unseen), late + unseen.shape[1])

@@ -101,16 +101,18 @@ def _report(found: Comparison, model: Model, title: str) -> Iterator[RenderableT
     )
     if found.refused:
         yield "\nNot for this model:"
-        for reason, names in _by_reason(found.refused).items():
-            yield f"  {', '.join(names)}: {reason}"
+        reasons = _by_reason(found.refused)
+        for reason, names in reasons.items():
+            alike = len(reasons) == 1 and len(names) > _MOST_NAMED
+            yield f"- {'every other' if alike else ', '.join(names)}: {reason}"
     yield Text(f"\n{found.advice}", "bold green")
 
 
 def _table(found: Comparison) -> Table:
     from rich.table import Column, Table
 
-    titles = ("state error", "fault error", "found", "named", "delay", "false alarms", "µs/sample")
-    columns = (Column(title, justify="right") for title in titles)
+    titles = ("state error", "fault error", "found", "named", "delay", "false alarms", "µs/ sample")
+    columns = (Column(title.replace(" ", "\n"), justify="right") for title in titles)
     table = Table("estimator", *columns, box=None, pad_edge=False)
     faults = found.runs * len(found.faults)
     for group in found.groups:

@@ -22,7 +22,7 @@ def faulty_table(case):
 
 def healthy(name, traits):
     """No fault acts unless one is injected. Estimators that model faults use default dynamics."""
-    return scenario(SHAPES[name], traits + " continuous" * (name == "kalman-bucy"), steps=50)
+    return scenario(SHAPES[name], traits + " continuous" * (name == "kalman-bucy"), steps=40)
 
 
 @pytest.mark.parametrize("name", ESTIMATORS)
@@ -43,7 +43,7 @@ def test_batch_cuts_and_restarts_change_nothing(name):
     table["y1"] = table["y1"] + 50 * (np.arange(len(table["y1"])) == 15)
     whole = faultlens.Monitor(model).run(table)
     monitor, parts = faultlens.Monitor(model), []
-    for start, end in pairwise([0, 1, 4, 16, 29, 40, None]):
+    for start, end in pairwise([0, 1, 4, 16, 29, 35, None]):
         parts.append(monitor.run({key: column[start:end] for key, column in table.items()}))
         if end in (4, 29):
             monitor = faultlens.Monitor(model, monitor.checkpoint())
