@@ -21,6 +21,8 @@ lint: .venv/installed-dev
 
 bench: .venv/installed-dev
 	$(BIN)/python -m benchmarks.monitor_speed
+	$(BIN)/python -m benchmarks.varying_speed
+	$(BIN)/python -m benchmarks.smoothing_scaling
 	$(BIN)/python -m benchmarks.replay_scaling
 	$(BIN)/python -m benchmarks.service_scaling
 	$(BIN)/python -m benchmarks.false_alarms
