@@ -7,7 +7,7 @@ import pytest
 import yaml
 from numpy.testing import assert_allclose, assert_array_equal
 
-from faultlens import Monitor, load_model
+from faultlens import Monitor, load_model, smooth
 from faultlens.simulation import Injection, simulate
 from faultlens_service.cli.envelope import Envelope
 
@@ -50,6 +50,51 @@ def test_results_and_alarms_equal_one_run_of_the_monitor(
         ("elevator_bias", True),
     ]
     assert all(alarm["message"] in out for alarm in episodes)
+
+
+@pytest.mark.parametrize(
+    ("example", "estimator", "fault"),
+    [
+        ("flight", "auto", Injection("pitch_bias", 4, 100, 200)),
+        ("flight", "askf", Injection("pitch_bias", 4, 100, 200)),
+        ("time-varying", "auto", Injection("f1", 9, 100, 200)),
+        ("tclab", "auto", Injection("T1", 3, 100, 200)),
+    ],
+    ids=["flight", "modelled faults", "time-varying", "undeclared fault"],
+)
+@pytest.mark.parametrize("blocks", ["one block", "many blocks"])
+def test_smoothed_results_equal_the_librarys(
+    cli, examples, example, estimator, fault, blocks, monkeypatch
+):
+    path = examples / f"{example}.yaml"
+    model = load_model(path).with_estimator(estimator)
+    frame = pd.DataFrame(simulate(model, 300, faults=[fault]).columns).drop(range(240, 245))
+    frame.loc[[30, 31, 160], model.outputs[1]] = np.nan
+    frame[::-1].to_csv("data.csv", index=False)
+    filtered, expected = Monitor(model).run(frame), smooth(model, frame)
+    if blocks == "many blocks":  # The smoother's blocks end both within and with the batches.
+        monkeypatch.setattr("faultlens.telemetry.text_blocks.BLOCK_BYTES", 3000)
+        monkeypatch.setattr("faultlens_service.cli.replay._BATCH_CELLS", 700)
+        monkeypatch.setattr("faultlens.estimators.plain._TRACE_CELLS", 5000)
+
+    options = ("--estimator", estimator, "--out", "out.csv", "--alarms", "alarms.json")
+    assert cli("replay", path, "data.csv", "--smooth", *options).code == 0
+    written = pd.read_csv("out.csv")
+    assert tuple(written) == expected.fields
+    assert_allclose(written, expected.table, rtol=1e-8, atol=1e-8)
+    sigma = f"state.{model.states[0]}.sigma"
+    assert written[sigma][50] < filtered[sigma][50]
+    alarms = json.loads(Path("alarms.json").read_text())
+    assert alarms == [alarm.to_dict() for alarm in sorted(filtered.alarms, key=lambda a: a.number)]
+    assert fault.name in [alarm["source"] for alarm in alarms]
+
+
+def test_a_single_sample_is_smoothed_to_itself_and_plotted(cli, flight, telemetry):
+    telemetry[:1].to_csv("data.csv", index=False)
+    options = ("--smooth", "--out", "out.csv", "--plot", "plot.svg")
+    assert cli("replay", flight, "data.csv", *options).code == 0
+    assert_allclose(pd.read_csv("out.csv"), Monitor(load_model(flight)).run(telemetry[:1]).table)
+    assert "Fault pitch_bias" in Path("plot.svg").read_text()
 
 
 def test_dates_stay_dates_and_the_summary_says_what_was_not_used(cli, flight):
