@@ -96,7 +96,7 @@ def _report(found: Comparison, model: Model, title: str) -> Iterator[RenderableT
     least = "; ".join(filter(None, map(amounts, found.least_errors())))
     yield Text(
         f"Errors are RMS, as multiples of the least that any estimator had: {least}. "
-        "The delay is in samples.",
+        "Found: faults that raised an alarm. Named: with the right source. Delay: in samples.",
         "dim",
     )
     if found.refused:

@@ -1,5 +1,6 @@
 """The picture of a comparison: each estimator's figures, and its estimates around each fault."""
 
+import textwrap
 import warnings
 from typing import BinaryIO
 
@@ -14,7 +15,8 @@ from faultlens.simulation import Injection
 from faultlens_service.cli.plot import STYLE
 
 _COLOURS = ("#0b62a4", "#e08a00", "#2a9d6f", "#d1345b")  # for the groups whose estimates are drawn
-_OTHERS, _TRUTH = "#9ca3af", "#111827"
+_OTHERS, _TRUTH, _NOTE = "#9ca3af", "#111827", "#4b5563"
+_NOTE_WIDTH = 170  # characters
 _MOST_PANELS = 3
 
 
@@ -24,7 +26,7 @@ def draw(file: BinaryIO, image_format: str, title: str, model: Model, found: Com
     chosen = list(dict.fromkeys([*own, *groups]))[: len(_COLOURS)]
     colours = dict(zip((group for group in groups if group in chosen), _COLOURS, strict=False))
     panels = min(len(model.faults) or len(model.states), _MOST_PANELS)
-    heights = [0.7 + 0.26 * len(groups), 0.7 + 1.9 * panels]
+    heights = [0.9 + 0.26 * len(groups), 0.7 + 1.9 * panels]
 
     with matplotlib.rc_context(STYLE), warnings.catch_warnings():  # type: ignore[arg-type]
         warnings.filterwarnings("ignore", "Glyph .* missing")
@@ -35,6 +37,12 @@ def draw(file: BinaryIO, image_format: str, title: str, model: Model, found: Com
         bars = top.subplots(1, len(figures), sharey=True, squeeze=False).flat
         for panel, (name, values) in zip(bars, figures.items(), strict=True):
             _draw_bars(panel, name, values, groups, colours)
+        if shared := [_sharing(group) for group in groups if len(group.estimators) > 1]:
+            note = textwrap.fill(
+                f"A row is shared by estimators with the same numbers: {'; '.join(shared)}.",
+                _NOTE_WIDTH,
+            )
+            top.supxlabel(note, x=0.011, ha="left", size=8, color=_NOTE)
         traces = list(bottom.subplots(panels, squeeze=False).flat)
         for index, panel in enumerate(traces):
             if model.faults:
@@ -46,6 +54,10 @@ def draw(file: BinaryIO, image_format: str, title: str, model: Model, found: Com
         lines, labels = traces[0].get_legend_handles_labels()
         bottom.legend(lines, labels, loc="outside lower center", ncols=len(lines), frameon=False)
         figure.savefig(file, format=image_format, dpi=150)
+
+
+def _sharing(group: Group) -> str:
+    return f"{group.name} and {', '.join(group.estimators[1:])}"
 
 
 def _figures(found: Comparison) -> dict[str, list[float | None]]:
