@@ -18,7 +18,9 @@ def main() -> None:
             parser.error(f"cannot make the folder {folder}: {error.strerror}")
 
     print("Each cell has our value, then in brackets the printed one. Numbered tables are those of")
-    print(f"Khémiri (2013). An RMSE is a mean over {RUNS} runs of {SAMPLES} samples, with no lag.")
+    print(f"Khémiri (2013). An RMSE is a mean over {RUNS} runs of {SAMPLES} samples. An estimate")
+    print('that comes a step late is compared with the step before, but for "lag left in".')
+    print('"refused": the plant breaks an assumption. docs/papers.md explains each difference.')
     thesis_tables.chapter_1()
     thesis_tables.chapter_2()
     thesis_tables.chapter_3()
