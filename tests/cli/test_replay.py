@@ -55,12 +55,12 @@ def test_results_and_alarms_equal_one_run_of_the_monitor(
 @pytest.mark.parametrize(
     ("example", "estimator", "fault"),
     [
-        ("flight", "auto", Injection("pitch_bias", 4, 100, 200)),
+        ("three-tank", "auto", Injection("leak", 20, 100, 200)),
         ("flight", "askf", Injection("pitch_bias", 4, 100, 200)),
-        ("time-varying", "auto", Injection("f1", 9, 100, 200)),
+        ("time-varying", "askf", Injection("f1", 9, 100, 200)),
         ("tclab", "auto", Injection("T1", 3, 100, 200)),
     ],
-    ids=["flight", "modelled faults", "time-varying", "undeclared fault"],
+    ids=["lagged fault", "modelled faults", "time-varying", "undeclared fault"],
 )
 @pytest.mark.parametrize("blocks", ["one block", "many blocks"])
 def test_smoothed_results_equal_the_librarys(
@@ -82,8 +82,8 @@ def test_smoothed_results_equal_the_librarys(
     written = pd.read_csv("out.csv")
     assert tuple(written) == expected.fields
     assert_allclose(written, expected.table, rtol=1e-8, atol=1e-8)
-    sigma = f"state.{model.states[0]}.sigma"
-    assert written[sigma][50] < filtered[sigma][50]
+    sigmas = [field for field in expected.fields if field.endswith(".sigma")]
+    assert min(written[field][50] / filtered[field][50] for field in sigmas) < 0.9
     alarms = json.loads(Path("alarms.json").read_text())
     assert alarms == [alarm.to_dict() for alarm in sorted(filtered.alarms, key=lambda a: a.number)]
     assert fault.name in [alarm["source"] for alarm in alarms]
