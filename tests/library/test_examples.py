@@ -86,6 +86,24 @@ def test_a_tank_s_fault_is_named_and_sized(tanks, name, kind, size):
     assert 300 <= alarm.cleared < 350
 
 
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("leak", [0, 10])
+def test_losing_the_sensor_that_shows_the_leak_raises_nothing_more(tanks, leak, seed):
+    run = simulate(tanks, 400, seed=seed, faults=[Injection("leak", leak, 50)])
+    run.columns["level_1"][150:240] = np.nan
+    results = faultlens.Monitor(tanks).run(run.columns)
+    assert [alarm.source for alarm in episodes(results)] == ["leak"] * (leak > 0)
+    assert np.isnan(results["state.h1"][150:240]).all()
+    assert_honest(results, run, ["h2", "h3"])
+
+
+def test_tanks_with_a_fifth_of_their_values_missing_raise_nothing(tanks):
+    run, random = simulate(tanks, 6000), np.random.default_rng(0)
+    for name in tanks.outputs:
+        run.columns[name][random.random(6000) < 0.2] = np.nan
+    assert episodes(faultlens.Monitor(tanks).run(run.columns)) == []
+
+
 def test_a_car_that_weaves_across_north_raises_nothing(car):
     steering = 20 * np.cos(np.arange(6000) / 50)
     run, results = drive(car, 6000, inputs={"gyro": steering})

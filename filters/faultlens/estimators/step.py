@@ -56,6 +56,7 @@ _SETTLED = 1e-11  # the relative change of the covariance in one step
 # What a nonlinear plant shows more faintly than this is left undetermined. Its estimate would be
 # far off, where the linearisation no longer holds.
 _FAINT = 0.02
+_UNSEEN_INPUT = 30.0  # natural units: see `_bound`
 _STILL_WIDE = 1e4  # a sigma that a constant gain would take too long to bring down
 
 
@@ -181,6 +182,23 @@ def _restrain(root: Matrix, unseen: Matrix) -> None:
 
 
 @routine
+def _bound(error: Matrix, undetermined: Matrix, predicted: int) -> tuple[Matrix, Matrix]:
+    """Takes the unknown inputs that have moved a nonlinear plant unseen to be large, but finite.
+
+    Left free, they would lead the estimate anywhere, and the linearisation with it.
+    """
+    moved, left = zeros(len(error), len(undetermined)), top(undetermined, len(undetermined))
+    any_moved = False
+    for i in range(len(left)):
+        for j in range(predicted):
+            any_moved |= abs(left[i, j]) > RANK_TOLERANCE
+            moved[j, i], left[i, j] = _UNSEEN_INPUT * left[i, j], 0.0
+    if not any_moved:
+        return error, undetermined
+    return compress(beside(error, moved)), row_span(left)
+
+
+@routine
 def _linearise_outputs(
     system: System, belief: Belief, gains: Gains, held: Vector, inputs: Vector, context: Vector
 ) -> None:
@@ -243,8 +261,11 @@ def plan(
     for i in range(len(prior.root)):
         for j in range(len(prior.root)):
             error[i, j] -= prior.root[i, j]
+    free, least = undetermined, RANK_TOLERANCE
+    if system.variation.nonlinear:
+        (error, undetermined), least = _bound(error, free, late + states), _FAINT
     for i in range(len(gain)):
-        known = column_squares(undetermined, i) < RANK_TOLERANCE**2
+        known = column_squares(free, i) < least**2
         gains.sigma[i] = np.sqrt(row_dot(error, i, error, i)) if known else np.nan
     for i in range(len(C_root)):
         gains.spread[i] = np.sqrt(row_dot(C_root, i, C_root, i))
@@ -252,12 +273,12 @@ def plan(
 
     carried = states + unknowns
     span = row_span(block(undetermined, 0, len(undetermined), late, carried))
-    put(gains.root, 0, 0, error[late:])
+    replace(gains.root, error[late:])
     replace(gains.unseen, span)
     _restrain(gains.root, gains.unseen)
     put(gains.H, 0, 0, H)
     put(gains.D, 0, 0, system.D)
-    put(gains.error, 0, 0, error)
+    replace(gains.error, error)
     replace(gains.undetermined, undetermined)
     replace(gains.noise, prior.noise)
     replace(gains.fresh, prior.fresh)
