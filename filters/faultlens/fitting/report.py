@@ -1,0 +1,63 @@
+"""What a fit gives: the model, and how well it predicts data that it was not fitted on."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+from faultlens.arrays import Matrix, Vector
+from faultlens.model import Model
+
+Progress = Callable[[float, str], None]
+"""Told the share that is done, from 0 to 1, and what is being done."""
+
+
+@dataclass(frozen=True)
+class SignalQuality:
+    """How well one output is predicted a step ahead, on held-out data."""
+
+    name: str
+    error: float  # root mean square, in the signal's unit
+    explained: float  # 1 − error² / variance
+    remark: str = ""
+
+
+@dataclass(frozen=True, eq=False)
+class Fit:
+    """A fitted model and its report."""
+
+    model: Model
+    method: str
+    rows: int
+    signals: list[SignalQuality]
+    dropped: dict[str, str]  # column → why
+    false_alarm_share: float | None  # the expected share of healthy samples in alarm
+    warnings: list[str]
+    times: Vector  # seconds; a few thousand rows at most, for the plot
+    measured: Matrix  # (times, outputs)
+    predicted: Matrix  # (times, outputs), held out; NaN where unknown
+
+    def to_dict(self) -> dict[str, Any]:
+        """The report as JSON values, without the model and the arrays."""
+        return {
+            "method": self.method,
+            "rows": int(self.rows),
+            "signals": [
+                {
+                    "name": signal.name,
+                    "error": _number(signal.error),
+                    "explained": _number(signal.explained),
+                    "remark": signal.remark,
+                }
+                for signal in self.signals
+            ],
+            "dropped": dict(self.dropped),
+            "false_alarm_share": _number(self.false_alarm_share),
+            "warnings": list(self.warnings),
+        }
+
+
+def _number(value: float | None) -> float | None:
+    return float(value) if value is not None and math.isfinite(value) else None
