@@ -1,6 +1,7 @@
 """Samples as arrays: the one form that every reader makes and the monitor takes."""
 
 from dataclasses import dataclass, replace
+from typing import Protocol
 
 import numpy as np
 
@@ -8,6 +9,13 @@ from faultlens.arrays import Integers, Mask, Matrix
 
 MICROSECONDS = 1_000_000
 NO_TIME = np.iinfo(np.int64).min
+
+
+class HasSignals(Protocol):
+    """All that a reader needs of a model."""
+
+    @property
+    def signals(self) -> tuple[str, ...]: ...
 
 
 @dataclass(frozen=True, slots=True, eq=False)

@@ -5,6 +5,7 @@ import re
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from itertools import islice
+from statistics import median_high, median_low
 
 from faultlens.errors import DataError
 from faultlens.telemetry.cells import is_word_for_a_value
@@ -15,6 +16,9 @@ from faultlens.telemetry.names import Layout, loose, match_columns, no_signals, 
 _DELIMITERS = ",;\t|"
 _DECLARED_DELIMITER = re.compile(r'"?sep=(.)"?[,;\t ]*', re.IGNORECASE)
 _NUMBER = re.compile(r"[-+]?([.,]?\d|inf)", re.IGNORECASE)
+_VALUE = re.compile(
+    r"[-+−]?[.,]?\d[-+\d.,;:|'\seE]*"
+)  # also a row of them, cut at another delimiter
 _LINES_SEARCHED = 200
 _DATE_NAMES = ("date", "day", "datum", "fecha")
 
@@ -29,6 +33,7 @@ class Header:
     date: int | None  # the column of dates, where the time column holds only the time of day
     lines: int  # how many come before the first sample
     width: int  # cells in the first sample's row, trailing separators included
+    units: tuple[str, ...] = ()  # the cells of the first row of units, if there is one
 
 
 def split_rows(lines: list[str], delimiter: str, first_line: int) -> Iterator[Row]:
@@ -51,9 +56,7 @@ def split_rows(lines: list[str], delimiter: str, first_line: int) -> Iterator[Ro
 
 def find_header(text: str, signals: tuple[str, ...]) -> Header:
     """The header is the line that names the most signals. A title may come before it."""
-    lines = text.split("\n", 2 * _LINES_SEARCHED)[: 2 * _LINES_SEARCHED]
-    declared = _DECLARED_DELIMITER.fullmatch(lines[0].lstrip("\ufeff"))
-    delimiters = declared[1] if declared and declared[1] not in '" ' else _DELIMITERS
+    lines, delimiters = _opening(text)
     number, delimiter, names = _best_line(lines[:_LINES_SEARCHED], delimiters, signals)
     layout = match_columns(names, signals)
     if not layout.signals:
@@ -66,8 +69,45 @@ def find_header(text: str, signals: tuple[str, ...]) -> Header:
             return _with_first_sample(header, cells)
         if layout.time is not None and layout.time < len(cells):
             layout = replace(layout, time_unit=layout.time_unit or time_unit(cells[layout.time]))
-        header = replace(header, layout=layout, lines=line)
+        header = replace(header, layout=layout, lines=line, units=header.units or tuple(cells))
     return header
+
+
+def guess_names(text: str) -> tuple[str, ...]:
+    """The header's names where no signal is known: the line as wide as the table, with most words.
+
+    Empty if there is no such line.
+    """
+    lines, delimiters = _opening(text)
+    lines = [line for line in lines if line.strip()]
+    best: tuple[str, ...] = ()
+    most = 0
+    for delimiter in delimiters:
+        rows = [_names(line, delimiter, ()) for line in lines]
+        table = [row for row in rows[len(rows) // 2 :] if any(map(_is_value, row))] or rows[-1:]
+        width = median_high(map(len, table)) if table else 0
+        filled = median_low(map(_filled, table)) if table else 0
+        for names in rows[:_LINES_SEARCHED]:
+            words = len({name for name in names if not _is_value(name)} - {""})
+            if words > most and filled <= len(names) and _filled(names) <= width:
+                best, most = names, words
+    return best
+
+
+def _is_value(cell: str) -> bool:
+    return bool(cell and (_VALUE.fullmatch(cell) or is_word_for_a_value(cell) or is_date(cell)))
+
+
+def _filled(cells: tuple[str, ...]) -> int:
+    """How many there are, without the empty ones at the end."""
+    return max((position for position, cell in enumerate(cells, 1) if cell), default=0)
+
+
+def _opening(text: str) -> tuple[list[str], str]:
+    """The first lines, and the delimiters that they may have."""
+    lines = text.split("\n", 2 * _LINES_SEARCHED)[: 2 * _LINES_SEARCHED]
+    declared = _DECLARED_DELIMITER.fullmatch(lines[0].lstrip("\ufeff"))
+    return lines, declared[1] if declared and declared[1] not in '" ' else _DELIMITERS
 
 
 def _is_comment(line: str) -> bool:

@@ -49,6 +49,13 @@ def loose(name: str) -> str:
     return _SPACING.sub("", _BRACKETED.sub("", folded)) or folded
 
 
+def stated_unit(name: str) -> str:
+    """What a name holds in brackets at its end. A bare number there is no unit."""
+    bracketed = _BRACKETED.search(name)
+    unit = bracketed[1].strip() if bracketed and bracketed.start() else ""
+    return "" if unit.isdigit() else unit
+
+
 def time_unit(text: str) -> int | None:
     """The nanoseconds in a unit such as `ms` or `[min]`."""
     return _TIME_UNITS.get(unicodedata.normalize("NFKC", text).casefold().strip(" ()[]{}"))

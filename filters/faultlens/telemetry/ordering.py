@@ -24,7 +24,7 @@ def put_in_order(batch: Batch, last_time: int, last_values: Vector, period: floa
     if len(times) == 0 or (times[0] > last_time and (len(times) == 1 or _rising(times))):
         return Ordered(batch, batch.take(slice(0)), 0)
 
-    batch = replace(batch, times=_stamp(times, last_time, period))
+    batch = replace(batch, times=stamp(times, last_time, period))
     batch = batch.take(np.argsort(batch.times, kind="stable"))
     fresh = batch.times > np.maximum(last_time, np.append(NO_TIME, batch.times[:-1]))
     if fresh.all():
@@ -43,7 +43,7 @@ def _rising(times: Integers) -> bool:
     return bool((times[1:] > times[:-1]).all())
 
 
-def _stamp(times: Integers, last_time: int, period: float) -> Integers:
+def stamp(times: Integers, last_time: int, period: float) -> Integers:
     """A sample with no time comes one period after the newest before it; the first is at zero."""
     untimed = times == NO_TIME
     if not untimed.any():

@@ -9,13 +9,13 @@ from __future__ import annotations
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import suppress
 from itertools import groupby, islice
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import orjson
 
 from faultlens.errors import DataError
-from faultlens.telemetry.batch import Batch
+from faultlens.telemetry.batch import Batch, HasSignals
 from faultlens.telemetry.cells import shown
 from faultlens.telemetry.columns import (
     from_columns,
@@ -28,13 +28,10 @@ from faultlens.telemetry.json_values import json_values
 from faultlens.telemetry.names import match_columns, no_signals
 from faultlens.telemetry.text_blocks import blocks_of_bytes
 
-if TYPE_CHECKING:
-    from faultlens.model import Model
-
 _BATCH_CELLS = 200_000
 
 
-def read_sample(sample: Mapping[str, Any], model: Model) -> Batch:
+def read_sample(sample: Mapping[str, Any], model: HasSignals) -> Batch:
     """One sample, as a batch of one row."""
     if type(sample) is not dict:
         if not hasattr(sample, "items"):
@@ -45,31 +42,35 @@ def read_sample(sample: Mapping[str, Any], model: Model) -> Batch:
     return from_sample(sample, signals)
 
 
-def read_columns(columns: Any, model: Model) -> Batch:
+def read_columns(columns: Any, model: HasSignals) -> Batch:
     """A mapping of arrays or lists, a DataFrame, a structured array, or a list of samples."""
     signals = model.signals
     if isinstance(columns, list | tuple):
         batch = from_samples(columns, signals)
         _require_signals_in(columns, signals)
         return batch
-    if isinstance(columns, Mapping):
-        if not _holds_columns(columns, signals):
-            return read_sample(columns, model)
-        names, arrays = tuple(columns), list(columns.values())
-    elif hasattr(columns, "iloc") and hasattr(columns, "columns"):
-        names, arrays = _frame_columns(columns, signals)
-    elif listed := _column_names(columns):
-        names, arrays = listed, [columns[name] for name in listed]
-    else:
-        raise DataError(
-            f"Cannot read telemetry from a {type(columns).__name__}. Give a dict of named columns, "
-            "a DataFrame, a list of samples or a file's path."
-        )
+    if isinstance(columns, Mapping) and not _holds_columns(columns, signals):
+        return read_sample(columns, model)
+    names, arrays = named_columns(columns, signals)
     require_signals(names, signals)
     return from_columns(names, arrays, signals)
 
 
-def read_json(data: bytes, model: Model) -> Batch:
+def named_columns(table: Any, signals: tuple[str, ...]) -> tuple[tuple[Any, ...], list[Any]]:
+    """The names and the columns of a mapping, a DataFrame or a structured array."""
+    if isinstance(table, Mapping):
+        return tuple(table), list(table.values())
+    if hasattr(table, "iloc") and hasattr(table, "columns"):
+        return _frame_columns(table, signals)
+    if names := _column_names(table):
+        return names, [table[name] for name in names]
+    raise DataError(
+        f"Cannot read telemetry from a {type(table).__name__}. Give a dict of named columns, "
+        "a DataFrame, a list of samples or a file's path."
+    )
+
+
+def read_json(data: bytes, model: HasSignals) -> Batch:
     """One sample, a list of samples, columns, or JSON Lines."""
     try:
         document = orjson.loads(data)
@@ -80,7 +81,7 @@ def read_json(data: bytes, model: Model) -> Batch:
     return read_columns(document, model)
 
 
-def json_batches(values: Iterable[Any], model: Model) -> Iterator[Batch]:
+def json_batches(values: Iterable[Any], model: HasSignals) -> Iterator[Batch]:
     """Batches of bounded size from a run of JSON values, each a sample or columns."""
     signals = model.signals
     row, refusal, seen_signal = 1, None, False
@@ -102,7 +103,7 @@ def json_batches(values: Iterable[Any], model: Model) -> Iterator[Batch]:
         raise refusal or DataError("There are no samples.")
 
 
-def _loose_values(data: bytes, model: Model) -> Iterable[Any]:
+def _loose_values(data: bytes, model: HasSignals) -> Iterable[Any]:
     with suppress(orjson.JSONDecodeError):
         lines = [orjson.loads(line) for line in data.splitlines() if line]
         if set(map(type, lines)) == {dict}:

@@ -7,25 +7,22 @@ import re
 import shutil
 import tempfile
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack
-from typing import TYPE_CHECKING, Any, BinaryIO
+from contextlib import contextmanager
+from typing import Any, BinaryIO
 
 from faultlens.errors import DataError
-from faultlens.telemetry.batch import Batch
+from faultlens.telemetry.batch import Batch, HasSignals
 from faultlens.telemetry.columns import join_batches
 from faultlens.telemetry.json_values import json_values
 from faultlens.telemetry.records import json_batches, read_columns
 from faultlens.telemetry.tables import csv_batches
 from faultlens.telemetry.text_blocks import blocks_of_file
 
-if TYPE_CHECKING:
-    from faultlens.model import Model
-
 # A CSV file may open with a title in brackets, such as [Data].
 _JSON_START = re.compile(r"[\s\ufeff\x1e]*(?:(?://|#|/\*|```).*\n\s*)?(\{|\[\s*([\[\]{]|$))")
 
 
-def read_source(source: Any, model: Model) -> Batch:
+def read_source(source: Any, model: HasSignals) -> Batch:
     """A Batch, the path of a CSV, JSON or JSON Lines file, or what `read_columns` takes."""
     if isinstance(source, Batch):
         return source
@@ -35,19 +32,24 @@ def read_source(source: Any, model: Model) -> Batch:
 
 
 def stream_file(
-    path: str | os.PathLike[str], model: Model, progress: Callable[[float], None] | None = None
+    path: str | os.PathLike[str], model: HasSignals, progress: Callable[[float], None] | None = None
 ) -> Iterator[Batch]:
     """A file's samples in its own order, a few megabytes at a time. Its content tells its format.
 
     progress: called with the share of the file that has been read.
     """
+    with naming_file(path), open_seekable(path) as file:
+        size, report = max(file.seek(0, os.SEEK_END), 1), progress or (lambda share: None)
+        yield from text_batches(
+            lambda: blocks_of_file(file, model.signals, lambda at: report(at / size)), model
+        )
+
+
+@contextmanager
+def naming_file(path: str | os.PathLike[str]) -> Iterator[None]:
+    """Puts the file's name in each error."""
     try:
-        with ExitStack() as stack:
-            file: BinaryIO = stack.enter_context(open(path, "rb"))
-            if not file.seekable():
-                pipe, file = file, stack.enter_context(tempfile.TemporaryFile())
-                shutil.copyfileobj(pipe, file)
-            yield from _batches(file, model, progress or (lambda share: None))
+        yield
     except OSError as error:
         raise DataError(f"Cannot read {os.fspath(path)}: {error.strerror or error}.") from None
     except DataError as error:
@@ -55,12 +57,24 @@ def stream_file(
         raise DataError(message, row=error.row, column=error.column) from None
 
 
-def _batches(file: BinaryIO, model: Model, progress: Callable[[float], None]) -> Iterator[Batch]:
-    size = max(file.seek(0, os.SEEK_END), 1)
+@contextmanager
+def open_seekable(path: str | os.PathLike[str]) -> Iterator[BinaryIO]:
+    """A pipe is copied first, since the readers go over a file twice."""
+    with open(path, "rb") as file:
+        if file.seekable():
+            yield file
+            return
+        with tempfile.TemporaryFile() as copy:
+            shutil.copyfileobj(file, copy)
+            yield copy
 
-    def open_text() -> Iterator[str]:
-        return blocks_of_file(file, model.signals, lambda position: progress(position / size))
 
-    if _JSON_START.match(next(open_text())):
+def is_json(head: str) -> bool:
+    return _JSON_START.match(head) is not None
+
+
+def text_batches(open_text: Callable[[], Iterator[str]], model: HasSignals) -> Iterator[Batch]:
+    """open_text: gives CSV, JSON or JSON Lines from its start."""
+    if is_json(next(open_text())):
         return json_batches(json_values(open_text()), model)
     return csv_batches(open_text, model)

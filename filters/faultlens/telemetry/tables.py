@@ -5,12 +5,11 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Iterable, Iterator
 from itertools import chain
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from faultlens.errors import DataError
-from faultlens.telemetry.batch import NO_TIME, Batch
+from faultlens.telemetry.batch import NO_TIME, Batch, HasSignals
 from faultlens.telemetry.cells import at_row, find_decimal_mark, parse_number, shown
 from faultlens.telemetry.columns import join_batches
 from faultlens.telemetry.dates import is_date, tells_day_first
@@ -18,20 +17,17 @@ from faultlens.telemetry.header import Header, Row, find_header, split_rows
 from faultlens.telemetry.text_blocks import blocks_of_bytes
 from faultlens.telemetry.times import parse_times, read_time
 
-if TYPE_CHECKING:
-    from faultlens.model import Model
-
 _BULK_FROM = 8192  # characters; less is read before Arrow has started
 _LONGEST_LINE = 2**24
 
 
-def read_csv(data: bytes, model: Model) -> Batch:
+def read_csv(data: bytes, model: HasSignals) -> Batch:
     """A whole CSV file. An error's `row` is the line in the file."""
     batches = csv_batches(lambda: blocks_of_bytes(data, model.signals), model)
     return join_batches(list(batches), model.signals)
 
 
-def csv_batches(open_text: Callable[[], Iterable[str]], model: Model) -> Iterator[Batch]:
+def csv_batches(open_text: Callable[[], Iterable[str]], model: HasSignals) -> Iterator[Batch]:
     """One batch for each block of text.
 
     open_text: gives the text from its start. How numbers and dates are written is a fact of the

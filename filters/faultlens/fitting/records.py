@@ -1,0 +1,138 @@
+"""Records of a healthy plant, read with no model to say what they hold."""
+
+import math
+from collections.abc import Sequence
+from contextlib import ExitStack
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from faultlens.arrays import Integers, Matrix
+from faultlens.errors import DataError
+from faultlens.fitting.columns import EMPTY, TEXT, Choice, choose_columns, why_no_signal
+from faultlens.fitting.sources import Source, in_time_order, open_sources
+from faultlens.telemetry.batch import MICROSECONDS, NO_TIME
+from faultlens.telemetry.cells import shown
+
+_SAME_PERIOD = 1.25  # the ratio within which two records have the same period
+_MOST_ROUNDING = 0.02  # of the period
+_BLOCK_ROWS = 4096
+
+
+@dataclass(frozen=True, eq=False)
+class Records:
+    """One table for each source."""
+
+    inputs: tuple[str, ...]
+    outputs: tuple[str, ...]
+    sample_period: float  # seconds
+    tables: list[Matrix]  # (rows, inputs + outputs), in time order; NaN is missing
+    times: list[Integers]  # microseconds, strictly rising
+    labels: list[str]
+    units: dict[str, str]
+    dropped: dict[str, str]  # column → why
+    warnings: list[str]
+
+
+def read_records(
+    sources: Sequence[Any],
+    inputs: Sequence[str] = (),
+    outputs: Sequence[str] | None = None,
+    ignore: Sequence[str] = (),
+) -> Records:
+    """With no `outputs`, every column of numbers that has no other part is one."""
+    with ExitStack() as files:
+        opened = open_sources(sources, files)
+        known = tuple(name for name in (*inputs, *(outputs or ())) if name != "time")
+        listings = [(source.label, source.columns(known)) for source in opened]
+        choice, times, tables = _read(opened, choose_columns(listings, inputs, outputs, ignore))
+    labels, dropped, warnings = [source.label for source in opened], choice.dropped, list[str]()
+
+    signals, kept = choice.inputs + choice.outputs, []
+    for column, name in enumerate(signals):
+        why = why_no_signal(name, [table[:, column] for table in tables])
+        asked_for = outputs is not None or name in choice.inputs
+        if why == EMPTY and asked_for:
+            raise DataError(f"Column {shown(name)} has no values.", column=name)
+        if why and not asked_for:
+            dropped[name] = why
+        else:
+            kept.append(column)
+    used = tuple(signals[column] for column in kept)
+    _require_outputs(used[len(choice.inputs) :], dropped)
+
+    period = _sample_period(times, labels, warnings)
+    for at, label in enumerate(labels):
+        table = _with_columns(tables[at], kept)
+        times[at], tables[at] = in_time_order(times[at], table, period, label, warnings)
+    units = {name: unit for name, unit in choice.units.items() if name in used}
+    return Records(
+        choice.inputs,
+        used[len(choice.inputs) :],
+        period,
+        tables,
+        times,
+        labels,
+        units,
+        dropped,
+        warnings,
+    )
+
+
+def _read(sources: list[Source], choice: Choice) -> tuple[Choice, list[Integers], list[Matrix]]:
+    while True:
+        _require_outputs(choice.outputs, choice.dropped)
+        try:
+            read = [source.read(choice.inputs + choice.outputs) for source in sources]
+        except DataError as error:
+            # Such as a column of remarks, whose first comes far down.
+            if error.column not in choice.blank or "is not a number" not in str(error):
+                raise
+            choice.blank.remove(error.column)
+            choice.dropped[error.column] = TEXT
+            choice = choice._replace(outputs=tuple(n for n in choice.outputs if n != error.column))
+        else:
+            return choice, [times for times, _ in read], [table for _, table in read]
+
+
+def _require_outputs(outputs: Sequence[str], dropped: dict[str, str]) -> None:
+    if not outputs:
+        reasons = "".join(f" {shown(name)}: {why}." for name, why in list(dropped.items())[:5])
+        raise DataError(f"No column of numbers is left to be an output.{reasons}")
+
+
+def _with_columns(table: Matrix, kept: list[int]) -> Matrix:
+    """In the same memory: each row moves towards the start, over rows that have moved already."""
+    if len(kept) == table.shape[1]:
+        return table
+    narrow = table.reshape(-1)[: len(table) * len(kept)].reshape(len(table), len(kept))
+    for first in range(0, len(table), _BLOCK_ROWS):
+        narrow[first : first + _BLOCK_ROWS] = table[first : first + _BLOCK_ROWS, kept]
+    return narrow
+
+
+def _sample_period(times: list[Integers], labels: list[str], warnings: list[str]) -> float:
+    each = [np.diff(np.sort(stamps[stamps != NO_TIME])) for stamps in times]
+    each = [steps[steps > 0] for steps in each]
+    usual = sorted(
+        (float(np.quantile(steps, 0.5, method="lower")) / MICROSECONDS, label)
+        for steps, label in zip(each, labels, strict=True)
+        if len(steps)
+    )
+    if not usual:
+        warnings.append("The data has no times, so the model's sample_period is 1 s.")
+        return 1.0
+    (short, fast), (long, slow) = usual[0], usual[-1]
+    if long > _SAME_PERIOD * short:
+        raise DataError(
+            f"{fast} has a sample every {short:g} s, but {slow} every {long:g} s. "
+            "Export them at the same rate."
+        )
+    steps = np.concatenate(each) / MICROSECONDS
+    single = steps[(steps > short / 2) & (steps < 1.5 * long)]  # the rest are gaps and bursts
+    period = float(single.mean())
+    slack = max(min(float(single.std()), _MOST_ROUNDING * period), 1e-12 * period)
+    coarsest = -math.floor(math.log10(period))
+    plain = (round(period, digits) for digits in range(coarsest, 7))
+    return next((rounded for rounded in plain if abs(rounded - period) <= slack), period)

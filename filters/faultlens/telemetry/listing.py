@@ -1,0 +1,151 @@
+"""What columns a source has, where no model says what to look for."""
+
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from itertools import chain, islice
+from typing import Any, Literal, NamedTuple
+
+import numpy as np
+
+from faultlens.errors import DataError
+from faultlens.telemetry.cells import is_absent, is_word_for_a_value, parse_number
+from faultlens.telemetry.header import find_header, guess_names, split_rows
+from faultlens.telemetry.json_values import json_values
+from faultlens.telemetry.names import match_columns, stated_unit
+from faultlens.telemetry.records import named_columns
+from faultlens.telemetry.sources import is_json
+
+_CELLS_JUDGED = 200  # of each column
+_MOST_COLUMNS = 10_000
+
+Kind = Literal["numbers", "text", "blank"]
+
+
+class Listed(NamedTuple):
+    name: str
+    kind: Kind  # by its first cells
+    unit: str
+
+
+def list_text(blocks: Iterator[str], known: tuple[str, ...]) -> list[Listed]:
+    """The named columns of CSV, JSON or JSON Lines, but for the time.
+
+    known: names that are signals, even if they look like a time's.
+    """
+    head = next(blocks)
+    if is_json(head):
+        return _list_documents(json_values(chain([head], blocks)), known)
+    return _list_csv(head, known)
+
+
+def list_object(source: Any, known: tuple[str, ...]) -> list[Listed]:
+    """As `list_text`, for what `read_columns` takes."""
+    if isinstance(source, list | tuple):
+        return _list_documents(source, known)
+    names, columns = named_columns(source, known)
+    return _listed(names, [_kind(_cells(column)) for column in columns], known)
+
+
+def _list_csv(head: str, known: tuple[str, ...]) -> list[Listed]:
+    if not head.strip("\ufeff \t\n"):
+        raise DataError("There is no header and there are no samples.")
+    names = guess_names(head)
+    if not names:
+        raise DataError("No line names the columns. Add a header, such as time,flow,level.")
+    signals = tuple(column.name for column in _listed(names, ["blank"] * len(names), known))
+    if not signals:
+        return []
+    header = find_header(head, signals)
+    lines = head.split("\n", header.lines + _CELLS_JUDGED)[header.lines : -1]
+    while sum(line.count('"') for line in lines) % 2:  # cut inside a quoted cell
+        lines.pop()
+    rows = [cells for _, cells in split_rows(lines, header.delimiter, header.lines + 1)]
+    kinds = [
+        _kind(row[position] for row in rows if position < len(row))
+        for position in range(len(header.names))
+    ]
+    listed = _listed(header.names, kinds, known)
+    # Only now is it known which columns are signals, and so whether a first one holds the dates.
+    if numeric := tuple(column.name for column in listed if column.kind != "text"):
+        header = find_header(head, numeric)
+    times = {header.names[at] for at in (header.layout.time, header.date) if at is not None}
+    units = dict(zip(header.names, header.units, strict=False))
+    return [
+        column._replace(unit=column.unit or _bare(units.get(column.name, "")))
+        for column in listed
+        if column.name not in times
+    ]
+
+
+def _bare(unit: str) -> str:
+    unit = unit.strip()
+    unit = unit[1:-1].strip() if unit[:1] + unit[-1:] in ("()", "[]") else unit
+    return "" if unit in ("-", "1") else unit
+
+
+def _list_documents(documents: Iterable[Any], known: tuple[str, ...]) -> list[Listed]:
+    """Each is a sample or columns. A name may first appear in the last of them."""
+    cells: dict[Any, list[Any]] = {}
+    judged: set[Any] = set()
+    for row, document in enumerate(documents, 1):
+        if not isinstance(document, Mapping):
+            raise DataError(
+                f"Row {row} is not a sample, which is an object of names and values.", row=row
+            )
+        if document.keys() <= judged:
+            continue
+        for name, value in document.items():
+            seen = cells.setdefault(name, [])
+            if name not in judged:
+                seen.extend(_cells(value))
+                if len(seen) >= _CELLS_JUDGED:
+                    judged.add(name)
+        _refuse_too_many(len(cells))
+    return _listed(tuple(cells), [_kind(column) for column in cells.values()], known)
+
+
+def _cells(column: Any) -> list[Any]:
+    """The first of a column; a single value is a column of one."""
+    if isinstance(column, str | bytes | Mapping) or not np.iterable(column):
+        return [column]
+    if not isinstance(column, Sequence) and not isinstance(column, np.ma.MaskedArray):
+        column = np.asarray(column).ravel()
+    return list(islice(column, _CELLS_JUDGED))
+
+
+def _kind(cells: Iterable[Any]) -> Kind:
+    """A few bad cells do not make a column text: its reader will say where they are."""
+    votes = [_is_number(cell) for cell in cells if not _is_blank(cell)]
+    if not votes:
+        return "blank"
+    return "numbers" if 2 * sum(votes) > len(votes) else "text"
+
+
+def _is_blank(cell: Any) -> bool:
+    if isinstance(cell, str):
+        return is_word_for_a_value(cell.strip()) and np.isnan(parse_number(cell))
+    return is_absent(cell) or (isinstance(cell, float) and cell != cell)
+
+
+def _is_number(cell: Any) -> bool:
+    for decimal in ".,":
+        try:
+            parse_number(cell, decimal)
+        except DataError:
+            continue
+        return True
+    return False
+
+
+def _listed(names: tuple[Any, ...], kinds: Sequence[Kind], known: tuple[str, ...]) -> list[Listed]:
+    _refuse_too_many(len(names))
+    time = match_columns(names, known).time
+    return [
+        Listed(name, kind, stated_unit(name))
+        for position, (written, kind) in enumerate(zip(names, kinds, strict=True))
+        if position != time and (name := str(written).encode(errors="replace").decode().strip())
+    ]
+
+
+def _refuse_too_many(columns: int) -> None:
+    if columns > _MOST_COLUMNS:
+        raise DataError(f"There are over {_MOST_COLUMNS:,} columns. A sample is a row.")
