@@ -22,6 +22,7 @@ MESSAGE_BYTES = 16 * MIB
 ROWS = 1_000_000
 CELLS = 25_000_000
 OPERATIONS_IN_A_CELL = 10
+PRODUCTS_IN_A_CELL = 1_000
 NESTING = 32
 FORECAST_STEPS = 10_000
 FORECAST_CELLS = 1_000_000
@@ -112,8 +113,12 @@ def check_forecast(steps: int, model: Model) -> None:
 def _unseen_width(model: Model) -> int:
     """Hidden states and expressions are in no record, but each step works on them too."""
     hidden = len(model.hidden) + sum(len(u.process.A) for u in model.unknowns if u.process)
-    operations = 0 if model.program is None else len(model.program.code)
-    return 2 * hidden + operations // OPERATIONS_IN_A_CELL
+    if model.program is None:
+        return 2 * hidden
+    # With expressions the gains never settle, so every step multiplies and factors matrices.
+    products = (len(model.states) + hidden + len(model.outputs)) ** 3
+    operations = len(model.program.code)
+    return 2 * hidden + operations // OPERATIONS_IN_A_CELL + products // PRODUCTS_IN_A_CELL
 
 
 def _check_rows(rows: int, model: Model) -> None:

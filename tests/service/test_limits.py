@@ -125,6 +125,12 @@ def test_hidden_states_and_expressions_count_against_the_batch(nearby):
     assert "count as 41 values" in problem(plant.post(batch), 413)["detail"]
 
 
+def test_a_large_varying_models_matrix_work_counts_against_the_batch(sqlite_server):
+    A = [["0.5 * sin(k)", *WIDE["A"][0][1:]], *WIDE["A"][1:]]
+    refused = sqlite_server.plant(WIDE | {"A": A}).post({"a": [0] * 300_000})
+    assert "count as 104 values" in problem(refused, 413)["detail"]  # 3 + 66 + (30 + 3)³ / 1000
+
+
 def test_a_wide_models_results_count_against_the_batch(nearby, monkeypatch):
     plant = nearby.plant(WIDE)
     width = 3 + len(plant.send({"a": 0})["latest"])
