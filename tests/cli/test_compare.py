@@ -49,6 +49,13 @@ def test_with_no_fault_declared_each_sensor_gets_one(cli):
     assert healthy < kalman["state_error"]["level"] < 1.5 * healthy  # a sensor is out at times
 
 
+def test_with_no_fault_declared_a_row_is_named_for_the_filter_that_the_others_reduce_to(cli):
+    model = written(GAUGES | {"outputs": ["a"], "C": 1})
+    report = json.loads(cli("compare", model, "--json", "--samples", 100).out)
+    assert group_of(report, "pi-observer")["estimators"][0] == "steady"
+    assert group_of(report, "askf")["estimators"][0] == "kalman"
+
+
 def test_a_model_of_the_fault_wins_and_the_table_and_plot_say_so(cli):
     model = written(GAUGES | {"faults": [LEAK | {"Q": 1e-3}], "estimator": "orfsf"})
     code, out, _ = cli("compare", model, "--runs", 1, "--samples", 300, "--plot", "plot.png")

@@ -3,6 +3,8 @@
 from collections.abc import Callable
 
 from faultlens.checking import check
+from faultlens.checking.assumptions import no_unknowns
+from faultlens.checking.catalogue import CATALOGUE
 from faultlens.comparison.entrant import Entrant
 from faultlens.comparison.report import Comparison, ranked
 from faultlens.comparison.trials import plan
@@ -36,8 +38,10 @@ def compare(
     trials = plan(model.with_estimator(usable[0]), reports[usable[0]], samples, seeds[0])
     refused = {n: " ".join(r.problems) for n, r in reports.items() if not r.ok and n != "auto"}
     present = reports[model.estimator].estimator
-    # A group goes by its first member, so the names that the user knows come first.
-    order = dict.fromkeys([present, reports["auto"].estimator, *usable])
+    # A group goes by its first member, so the names that the user knows come first. Then come
+    # those made for a plant with nothing declared: the others merely reduce to them there.
+    plain = [name for name, entry in CATALOGUE.items() if no_unknowns in entry.assumes]
+    order = dict.fromkeys([present, reports["auto"].estimator, *plain, *usable])
     names = [name for name in order if name in usable and name not in (None, "auto")]
 
     first_faulty, healthy = trials.run(seeds[0]), trials.run(seeds[0] + 1, healthy=True)
