@@ -12,7 +12,7 @@ from faultlens.arrays import Integers, Matrix
 from faultlens.estimators.backward import Smoothed, smooth_back
 from faultlens.estimators.context import Clock
 from faultlens.estimators.plain import PlainFilter
-from faultlens.model import Model
+from faultlens.model import Model, load_model
 from faultlens.model.scaling import natural_scales
 from faultlens.monitor import Monitor
 from faultlens.results import Results
@@ -24,6 +24,12 @@ def smooth(model: Model, columns: Any) -> Results:
     results = smoother.run(columns)
     tables = [table for _, _, table in smoother.smoothed()]
     return replace(results, table=np.vstack([results.table[:0], *tables]))
+
+
+def warm_up_smoother() -> None:
+    """Compile or load the backward pass, which a monitor never needs."""
+    plant = {"sample_period": 1, "states": "x", "outputs": "y", "A": 0, "C": 1, "Q": 1, "R": 1}
+    smooth(load_model(plant), {"y": np.zeros(2)})
 
 
 class Smoother(Monitor):

@@ -51,7 +51,7 @@ def replay(
 
     from faultlens.model import load_model
     from faultlens.monitor import Monitor, warm_up
-    from faultlens.smoothing import Smoother
+    from faultlens.smoothing import Smoother, warm_up_smoother
     from faultlens.telemetry.export import csv_header, csv_rows
     from faultlens_service.cli.alarm_log import AlarmLog
     from faultlens_service.cli.envelope import Envelope
@@ -78,6 +78,8 @@ def replay(
         spool = _read(data, model, stack.enter_context(tempfile.TemporaryFile()))
         with _compile_notice():
             warm_up()
+            if smooth:
+                warm_up_smoother()
         log = AlarmLog(stack.enter_context(tempfile.TemporaryFile()))
         summary = Summary(model, spool)
         envelope = Envelope((*fields, *(f"sample.{name}" for name in model.signals)), spool.rows)
