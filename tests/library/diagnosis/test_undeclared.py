@@ -49,7 +49,8 @@ def test_sensors_that_tie_are_all_dropped_and_all_suspects():
     outputs[50, 1] += 1e6
     results = run(document, columns(document, inputs, outputs))
     [alarm] = results.alarms
-    assert (alarm.kind, alarm.source, alarm.suspects) == ("outlier", None, ["y0", "y1"])
+    assert (alarm.kind, alarm.source, alarm.suspects) == ("outlier", None, ["y1", "y0"])
+    assert alarm.size == pytest.approx(1e6, abs=4 * alarm.sigma)  # y0 would need a far larger one
     assert results["rejected"][50] == 2
     assert np.nanmax(np.abs(results["state.x0"])) < 100
 

@@ -20,9 +20,9 @@ def faulty_table(case):
     return case.table(case.simulate(1, np.outer(30 * step, np.eye(unknowns)[0]))[0][0])
 
 
-def healthy(name, traits):
+def healthy(name, traits, steps=40):
     """No fault acts unless one is injected. Estimators that model faults use default dynamics."""
-    return scenario(SHAPES[name], traits + " continuous" * (name == "kalman-bucy"), steps=40)
+    return scenario(SHAPES[name], traits + " continuous" * (name == "kalman-bucy"), steps=steps)
 
 
 @pytest.mark.parametrize("name", ESTIMATORS)
@@ -38,7 +38,8 @@ def test_a_fault_raises_an_alarm_and_health_none(name):
 @pytest.mark.parametrize("name", ESTIMATORS)
 def test_batch_cuts_and_restarts_change_nothing(name):
     varies = name in ("kalman", "orfsf", "oef", "pi-thskf")
-    case = healthy(name, "missing gap" + " load" * varies)
+    # Missing values hide the fault from many samples, so its alarm needs longer.
+    case = healthy(name, "missing gap" + " load" * varies, steps=48)
     model, table = case.model(name, alarms={}), faulty_table(case)
     table["y1"] = table["y1"] + 50 * (np.arange(len(table["y1"])) == 15)
     whole = faultlens.Monitor(model).run(table)
