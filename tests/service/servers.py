@@ -18,6 +18,7 @@ from websockets.sync.client import connect
 
 from faultlens_service import access
 from faultlens_service.store.database import Database
+from tests.service.forks import Forked
 
 FAULTLENS = [sys.executable, "-m", "faultlens_service"]
 PATIENCE = 240  # seconds; the first start compiles
@@ -56,19 +57,25 @@ def bearer(token):
 
 
 class Server:
-    """Starts at once. `ready` waits for it, so that several can start together."""
+    """Starts at once. `ready` waits for it, so that several can start together.
 
-    def __init__(self, database, folder, *flags, environment=None, token=None):
+    It is forked, which is quicker, unless it needs or asks for a `fresh` interpreter.
+    """
+
+    def __init__(self, database, folder, *flags, environment=None, token=None, fresh=False):
         self.database = database
         self._log = folder / f"server-{uuid.uuid4().hex}.log"
         self.http = httpx.Client(trust_env=False, timeout=PATIENCE, headers=bearer(token))
+        own = {"FAULTLENS_DATABASE": database, **(environment or {})}
+        arguments, variables = ["serve", "--port", "0", *flags], {**os.environ, **own}
+        has_workers = "--workers" in flags or "FAULTLENS_WORKERS" in own
+        read_on_import = any(not name.startswith("FAULTLENS_") for name in own)
         with self._log.open("wb") as log:
-            self.process = subprocess.Popen(
-                [*FAULTLENS, "serve", "--port", "0", *flags],
-                env={**os.environ, "FAULTLENS_DATABASE": database, **(environment or {})},
-                stdout=log,
-                stderr=log,
-            )
+            if fresh or has_workers or read_on_import:
+                command = [*FAULTLENS, *arguments]
+                self.process = subprocess.Popen(command, env=variables, stdout=log, stderr=log)
+            else:
+                self.process = Forked(arguments, variables, self._log, self._log)
 
     @property
     def log(self):

@@ -1,9 +1,7 @@
 """Tokens and roles, and the service before it has any."""
 
 import json
-import os
 import re
-import subprocess
 from pathlib import Path
 
 import pytest
@@ -12,8 +10,8 @@ from websockets.exceptions import ConnectionClosed, InvalidStatus
 
 from faultlens_service.api.app import create_app
 from tests.service.databases import KINDS, empty_database
+from tests.service.forks import run_forked
 from tests.service.servers import (
-    FAULTLENS,
     Inbox,
     Server,
     answer,
@@ -43,8 +41,7 @@ def least_role(method, path):
 
 
 def faultlens(*arguments, database="", token=""):
-    environment = {**os.environ, "FAULTLENS_DATABASE": database, "FAULTLENS_TOKEN": token}
-    return subprocess.run([*FAULTLENS, *arguments], env=environment, capture_output=True, text=True)
+    return run_forked(*arguments, FAULTLENS_DATABASE=database, FAULTLENS_TOKEN=token)
 
 
 def refusal(plant, **options):

@@ -16,8 +16,9 @@ from alembic.runtime.migration import MigrationContext
 
 from faultlens_service.store.tables import metadata
 from tests.service.databases import Cable, engine, sql
+from tests.service.forks import run_forked
 from tests.service.receivers import is_silence, monitored
-from tests.service.servers import FAULTLENS, PATIENCE, Inbox, eventually, ok, problem
+from tests.service.servers import PATIENCE, Inbox, eventually, ok, problem
 from tests.service.streams import (
     FLIGHT,
     TANK,
@@ -104,8 +105,7 @@ def test_processes_that_migrate_at_the_same_instant_all_succeed(kind, new_databa
 
 
 def refusal(*flags):
-    command = [*FAULTLENS, "serve", "--port", "0", *flags]
-    outcome = subprocess.run(command, capture_output=True, text=True, timeout=PATIENCE)
+    outcome = run_forked("serve", "--port", "0", *flags)
     assert (outcome.returncode, outcome.stderr.count("\n")) == (2, 1), outcome.stderr
     return outcome.stderr
 

@@ -54,7 +54,7 @@ def test_every_estimator_and_kind_of_model_goes_on_after_a_restart(start, new_da
     for name, (document, rows) in cases.items():
         server.plant(document, name).send(rows[:38])
     server.stop()
-    server = start(database).ready()
+    server = start(database, fresh=True).ready()
     for name, (document, rows) in cases.items():
         plant = server.plant(None, name)
         plant.send(rows[38:])
