@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from faultlens.checking import CheckReport, check
     from faultlens.diagnosis.alarm import Alarm
     from faultlens.errors import CheckpointError, DataError, FaultlensError, ModelError
+    from faultlens.fitting import Fit, fit, fit_with_report, save_model
     from faultlens.model import Model, load_model
     from faultlens.monitor import Monitor
     from faultlens.results import Results
@@ -23,17 +24,24 @@ __all__ = [
     "CheckpointError",
     "DataError",
     "FaultlensError",
+    "Fit",
     "Model",
     "ModelError",
     "Monitor",
     "Results",
     "check",
+    "fit",
+    "fit_with_report",
     "load_model",
+    "save_model",
     "smooth",
 ]
 
 # Loaded on first use: a command that needs no filter should not wait for NumPy and Numba.
-_MODULES = ("errors", "model", "diagnosis.alarm", "results", "checking", "monitor", "smoothing")
+_MODULES = (
+    *("errors", "model", "fitting", "diagnosis.alarm", "results"),
+    *("checking", "monitor", "smoothing"),
+)
 
 
 def __getattr__(name: str) -> Any:

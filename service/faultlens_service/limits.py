@@ -12,6 +12,9 @@ from faultlens.errors import DataError
 from faultlens.model import Model
 from faultlens.telemetry.batch import Batch
 from faultlens.telemetry.records import read_json
+from faultlens.telemetry.sources import is_json
+from faultlens.telemetry.text_blocks import BLOCK_BYTES
+from faultlens.text import decode_text
 
 MIB = 2**20
 
@@ -26,11 +29,15 @@ PRODUCTS_IN_A_CELL = 1_000
 NESTING = 32
 FORECAST_STEPS = 10_000
 FORECAST_CELLS = 1_000_000
+FIT_RECORDS = 100
+FIT_SECONDS = 1800.0
+LEAST_FIT_BYTES = 64  # less holds no record, and is not worth starting a process for
 
 # For each worker.
 CONNECTIONS = 2_000
 SUBSCRIBERS = 1_000
 REQUESTS = 500
+FITS = 2
 HELD_BYTES = 256 * MIB
 SMALL_BODY_BYTES = 64 * 1024  # taken even so: uploads must not crowd out live samples
 
@@ -98,6 +105,23 @@ def _json_rows(structure: bytes) -> int:
     if objects > ROWS or b"," not in members:
         return objects
     return objects + sum(max(map(len, part.split(b":"))) for part in members.split(b"{"))
+
+
+def count_rows(data: bytes) -> int:
+    """About as many as a file of CSV or JSON has, without parsing it."""
+    if not is_json(decode_text(data[:BLOCK_BYTES])):
+        return max(data.count(b"\n"), data.count(b"\r")) - 1
+    return _json_rows(json_structure(decode_text(data).encode()))
+
+
+def check_fit(rows: int, columns: int) -> None:
+    most = min(ROWS, CELLS // max(columns, 1))
+    if rows > most:
+        why = f" for {columns:,} columns" * (most < ROWS)
+        raise TooLargeError(
+            f"The data has {rows:,} rows, and the limit is {most:,}{why}. Send less, or use "
+            "`faultlens fit`."
+        )
 
 
 def check_forecast(steps: int, model: Model) -> None:

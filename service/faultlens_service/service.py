@@ -9,6 +9,7 @@ from anyio.to_thread import run_sync
 from faultlens.monitor import warm_up
 from faultlens_service.desk import Desk
 from faultlens_service.feed import Feed
+from faultlens_service.fits import Fits
 from faultlens_service.fleet import Fleet
 from faultlens_service.forecasts import Forecasts
 from faultlens_service.history import History
@@ -32,6 +33,7 @@ class Service:
         self.ingest = Ingest(self.database, monitors, self.feed.announce)
         self.history = History(self.database)
         self.forecasts = Forecasts(self.database, monitors)
+        self.fits = Fits()
         self.sweeper = Sweeper(self.database)
         self.desk = Desk(self.database, self.feed.announce)
         self.watchdog = Watchdog(self.database, self.feed.announce)

@@ -29,7 +29,7 @@ ROUTES = [
     for method in sorted(route.methods or ())
     if route.path not in ("/healthz", "/readyz") and method != "HEAD"
 ]
-FOR_WRITERS = ("/samples", "/acknowledge", "/shelve", "/unshelve")
+FOR_WRITERS = ("/fit", "/samples", "/acknowledge", "/shelve", "/unshelve")
 
 
 def least_role(method, path):

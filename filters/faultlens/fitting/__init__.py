@@ -1,1 +1,83 @@
 """Healthy data → model."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from faultlens.errors import DataError
+from faultlens.fitting.report import Fit, Progress
+from faultlens.fitting.writing import save_model
+from faultlens.model import Model, load_model
+
+__all__ = ["Fit", "fit", "fit_with_report", "save_model"]
+
+_Names = str | Sequence[str]
+_ModelSource = Model | str | os.PathLike[str] | Mapping[str, Any]
+
+
+def fit(
+    data: Any,
+    inputs: _Names | None = None,
+    outputs: _Names | None = None,
+    *,
+    ignore: _Names | None = None,
+    model: _ModelSource | None = None,
+) -> Model:
+    """Learn a model from records of a healthy plant.
+
+    data: what `Monitor.run` takes, or a list of such records.
+    outputs: by default, every column of numbers that is not the time, an input or ignored.
+    model: a physical model. Then only its Q and R are tuned, and it names the columns.
+    """
+    return fit_with_report(data, inputs, outputs, ignore=ignore, model=model).model
+
+
+def fit_with_report(
+    data: Any,
+    inputs: _Names | None = None,
+    outputs: _Names | None = None,
+    *,
+    ignore: _Names | None = None,
+    model: _ModelSource | None = None,
+    progress: Progress | None = None,
+) -> Fit:
+    """As `fit`, with how well the model predicts, what was dropped, and the warnings.
+
+    progress: called with the share that is done, and what is being done.
+    """
+    sources = list(data) if _is_several(data) else [data]
+    # Each is imported only now, since it loads the compiler.
+    if model is None:
+        from faultlens.fitting.learning import learn
+
+        return learn(
+            sources,
+            inputs=_names(inputs),
+            outputs=None if outputs is None else _names(outputs),
+            ignore=_names(ignore),
+            progress=progress,
+        )
+    from faultlens.fitting.tuning import tune
+
+    for key, names in (("inputs", inputs), ("outputs", outputs), ("ignore", ignore)):
+        if _names(names):
+            raise DataError(f"A given model names its own columns. Leave out {key}.", field=key)
+    return tune(load_model(model), sources, progress)
+
+
+def _names(names: _Names | None) -> list[str]:
+    return [] if names is None else [names] if isinstance(names, str) else list(map(str, names))
+
+
+def _is_several(data: Any) -> bool:
+    """Whether this is a list of records, as against a list of samples."""
+    if not isinstance(data, list | tuple):
+        return False
+    if not data or not isinstance(data[0], Mapping):
+        return True
+    columns = [np.iterable(v) and not isinstance(v, str | Mapping) for v in data[0].values()]
+    return 2 * sum(columns) > len(columns)

@@ -1,5 +1,6 @@
 """Which columns are the inputs, which are the outputs, and why the rest are left out."""
 
+import csv
 import re
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -84,7 +85,18 @@ def choose_columns(
         if 0 < len(column.unit) <= MAX_NAME_LENGTH
     }
     blank = {name for name in used[1] if any(c.kind == "blank" for c in found[name].values())}
-    return Choice(*map(tuple, used), dropped, units, blank if outputs is None else set())
+    return Choice(tuple(used[0]), tuple(used[1]), dropped, units, set() if outputs else blank)
+
+
+def split_names(lists: Sequence[str] | None) -> list[str] | None:
+    """Names between commas. One that holds a comma is in double quotes, as in CSV."""
+    if lists is None:
+        return None
+    try:
+        rows = [next(csv.reader([text], skipinitialspace=True), []) for text in lists]
+    except csv.Error:
+        raise DataError("A list of columns must be one line of names between commas.") from None
+    return [name.strip() for row in rows for name in row if name.strip()] or None
 
 
 def why_no_signal(name: str, records: Sequence[Vector]) -> str:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass, field
 from typing import Any
 
 from faultlens.arrays import Matrix, Vector
@@ -24,6 +24,17 @@ class SignalQuality:
     remark: str = ""
 
 
+@dataclass(frozen=True)
+class TunedVariance:
+    """One diagonal entry of a given model's Q or R."""
+
+    key: str  # Q or R
+    name: str  # of the state or the output
+    before: float
+    after: float
+    factor: float  # one standard error: the truth is about `after` times or over this
+
+
 @dataclass(frozen=True, eq=False)
 class Fit:
     """A fitted model and its report."""
@@ -38,6 +49,7 @@ class Fit:
     times: Vector  # seconds; a few thousand rows at most, for the plot
     measured: Matrix  # (times, outputs)
     predicted: Matrix  # (times, outputs), held out; NaN where unknown
+    variances: list[TunedVariance] = field(default_factory=list)  # if a model was given
 
     def to_dict(self) -> dict[str, Any]:
         """The report as JSON values, without the model and the arrays."""
@@ -56,6 +68,7 @@ class Fit:
             "dropped": dict(self.dropped),
             "false_alarm_share": _number(self.false_alarm_share),
             "warnings": list(self.warnings),
+            "variances": [asdict(variance) for variance in self.variances],
         }
 
 

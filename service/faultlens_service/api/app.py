@@ -7,7 +7,16 @@ from typing import Any
 
 from fastapi import Depends, FastAPI
 
-from faultlens_service.api import alarms, operations, plants, problems, samples, stream, webhooks
+from faultlens_service.api import (
+    alarms,
+    fit,
+    operations,
+    plants,
+    problems,
+    samples,
+    stream,
+    webhooks,
+)
 from faultlens_service.api.admission import Admission
 from faultlens_service.api.auth import authorize
 from faultlens_service.api.guard import Guard
@@ -47,7 +56,7 @@ def create_app(settings: Settings | None = None) -> FastAPI:
     for layer in (Guard, Admission, Tracing):  # from the innermost
         app.add_middleware(layer)
     guarded = [Depends(authorize)]
-    for resource in (plants, samples, stream, alarms, webhooks):
+    for resource in (plants, fit, samples, stream, alarms, webhooks):
         app.include_router(
             resource.router, prefix="/v1", dependencies=guarded, responses=problems.RESPONSES
         )

@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 from faultlens.errors import FaultlensError
-from faultlens_service.cli import check, compare, demo, replay, serve, simulate, token
+from faultlens_service.cli import check, compare, demo, fit, replay, serve, simulate, token
 
 # With no markup mode, help comes at once and users' text is never read as markup.
 app = typer.Typer(
@@ -18,7 +18,10 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-_COMMANDS = (demo.demo, serve.serve, replay.replay, check.check, simulate.simulate, compare.compare)
+_COMMANDS = (
+    *(demo.demo, serve.serve, fit.fit, replay.replay),
+    *(check.check, simulate.simulate, compare.compare),
+)
 for command in _COMMANDS:
     app.command()(command)
 app.add_typer(token.app, name="token")

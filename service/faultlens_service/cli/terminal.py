@@ -18,6 +18,13 @@ def plain_console(*, stderr: bool = False) -> Console:
 @contextmanager
 def progress_bar(label: str, *, measured: bool = True) -> Iterator[Callable[[float], None]]:
     """Gives a function that takes the share done. The bar shows only on a terminal."""
+    with staged_progress(label, measured=measured) as progress:
+        yield lambda share: progress(share, label)
+
+
+@contextmanager
+def staged_progress(label: str, *, measured: bool = True) -> Iterator[Callable[[float, str], None]]:
+    """As `progress_bar`, for work that also says what it is doing."""
     console = plain_console(stderr=True)
     with Progress(
         TextColumn("{task.description}", markup=False),
@@ -30,7 +37,7 @@ def progress_bar(label: str, *, measured: bool = True) -> Iterator[Callable[[flo
         disable=not console.is_terminal,
     ) as progress:
         task = progress.add_task(label, total=1 if measured else None)
-        yield lambda share: progress.update(task, completed=share)
+        yield lambda share, doing: progress.update(task, completed=share, description=doing)
 
 
 def counted(count: int, noun: str) -> str:

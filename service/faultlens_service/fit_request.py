@@ -1,0 +1,106 @@
+"""From the body of a request for a fit to its reply. This runs in the fit's own process."""
+
+import json
+import re
+from collections.abc import Callable
+from contextlib import ExitStack, suppress
+from typing import Any
+
+import numpy as np
+
+from faultlens.errors import DataError
+from faultlens.fitting import Fit, fit_with_report
+from faultlens.fitting.columns import split_names
+from faultlens.fitting.sources import open_sources
+from faultlens.fitting.writing import to_yaml
+from faultlens.model import Model, parse_model
+from faultlens.model.values import suggestion
+from faultlens_service import limits
+
+_PREDICTED_ROWS = 1000
+_LEAST_PROGRESS = 0.01
+_KEYS = ("records", "model")
+
+
+def answer(
+    body: bytes, options: dict[str, Any], on_progress: Callable[[dict[str, Any]], None]
+) -> dict[str, Any]:
+    """options: `inputs`, `outputs` and `ignore`, each None or a list of names between commas."""
+    inputs, outputs, ignore = (split_names(options[key]) for key in ("inputs", "outputs", "ignore"))
+    records, original = _unpack(body)
+    model = None if original is None else parse_model(original)
+    _check_size(records, model, inputs or [], outputs)
+    last = (-1.0, "")
+
+    def progress(share: float, doing: str) -> None:
+        nonlocal last
+        if share - last[0] >= _LEAST_PROGRESS or doing != last[1]:
+            last = share, doing
+            on_progress({"share": round(float(share), 3), "doing": doing})
+
+    fit = fit_with_report(records, inputs, outputs, ignore=ignore, model=model, progress=progress)
+    return {
+        "model": fit.model.document,
+        "yaml": to_yaml(fit.model, original),
+        "report": fit.to_dict(),
+        "predictions": _predictions(fit),
+    }
+
+
+def _unpack(body: bytes) -> tuple[list[bytes], bytes | None]:
+    """The records and any model, each as a file. A body with no `records` is one record."""
+    if body.startswith(b"\x1f\x8b"):
+        body = limits.gunzip(body, limits.BODY_BYTES)
+    envelope = None
+    if re.match(rb"\s*\{", body) and b'"records"' in body:
+        limits.json_structure(body)
+        with suppress(ValueError):  # not orjson, which refuses NaN
+            envelope = json.loads(body)
+    records = envelope.get("records") if envelope else None
+    # A column or a sample's value may be called records too, but it holds numbers.
+    first = records[0] if isinstance(records, list) and records else records
+    if envelope is None or not isinstance(first, str | list | dict):
+        return [body], None
+    for key in envelope.keys() - _KEYS:
+        raise DataError(f"The body has an unknown key {key[:50]!r}. {suggestion(key, _KEYS)}")
+    if not isinstance(records, list) or not 0 < len(records) <= limits.FIT_RECORDS:
+        raise DataError(
+            f"records must be a list of 1 to {limits.FIT_RECORDS} records. Each is CSV text, "
+            "columns or a list of samples.",
+            field="records",
+        )
+    model = envelope.get("model")
+    return list(map(_as_file, records)), None if model is None else _as_file(model)
+
+
+def _as_file(value: Any) -> bytes:
+    return (value if isinstance(value, str) else json.dumps(value)).encode(errors="replace")
+
+
+def _check_size(
+    records: list[bytes], model: Model | None, inputs: list[str], outputs: list[str] | None
+) -> None:
+    """Before any table is made: a few bytes of JSON can make a row of hundreds of values."""
+    rows = sum(map(limits.count_rows, records))
+    limits.check_fit(rows, 1)
+    if model is not None:
+        width = len(model.signals)
+    elif outputs is not None:
+        width = len(inputs) + len(outputs)
+    else:
+        with ExitStack() as files:
+            width = max(
+                len(source.columns(tuple(inputs))) for source in open_sources(records, files)
+            )
+    limits.check_fit(rows, width)
+
+
+def _predictions(fit: Fit) -> dict[str, Any]:
+    rows = slice(None, None, max(1, -(-len(fit.times) // _PREDICTED_ROWS)))
+    return {
+        "time": np.ascontiguousarray(fit.times[rows]),
+        **{
+            key: dict(zip(fit.model.outputs, np.ascontiguousarray(table[rows].T), strict=True))
+            for key, table in (("measured", fit.measured), ("predicted", fit.predicted))
+        },
+    }
