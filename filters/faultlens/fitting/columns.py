@@ -104,9 +104,9 @@ def why_no_signal(name: str, records: Sequence[Vector]) -> str:
     if all(np.isnan(values).all() for values in records):
         return EMPTY
     steps = [np.diff(values) for values in records if len(values) > 2]
-    if steps and all((step == 1).all() for step in steps):
+    if steps and all((step == 1).all() or (step == -1).all() for step in steps):
         return "it counts the rows"
-    if steps and _is_time(name) and all((step >= 0).all() for step in steps):
+    if steps and _is_time(name) and all(step.min() * step.max() >= 0 for step in steps):
         return "it is a second time column"
     return ""
 

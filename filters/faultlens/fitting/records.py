@@ -63,6 +63,11 @@ def read_records(
     _require_outputs(used[len(choice.inputs) :], dropped)
 
     period = _sample_period(times, labels, warnings)
+    if _are_serial_dates(times[0], period):
+        warnings.append(
+            "The times were read as seconds, but look like a spreadsheet's serial dates. If they "
+            "are, format that column as dates, and save the file again."
+        )
     for at, label in enumerate(labels):
         table = _with_columns(tables[at], kept)
         times[at], tables[at] = in_time_order(times[at], table, period, label, warnings)
@@ -110,6 +115,12 @@ def _with_columns(table: Matrix, kept: list[int]) -> Matrix:
     for first in range(0, len(table), _BLOCK_ROWS):
         narrow[first : first + _BLOCK_ROWS] = table[first : first + _BLOCK_ROWS, kept]
     return narrow
+
+
+def _are_serial_dates(times: Integers, period: float) -> bool:
+    """Days since 1900, from 1982 to 2064, whose step is a small and odd fraction."""
+    in_range = 30_000 < times.min() / MICROSECONDS <= times.max() / MICROSECONDS < 60_000
+    return bool(in_range and period < 0.05 and float(f"{period:.2g}") != period)
 
 
 def _sample_period(times: list[Integers], labels: list[str], warnings: list[str]) -> float:

@@ -12,7 +12,7 @@ from faultlens.errors import DataError, FaultlensError, ModelError
 from faultlens.fitting.likelihood import Likelihood
 from faultlens.fitting.report import Fit, Progress, SignalQuality, TunedVariance
 from faultlens.fitting.rescaling import Rescaling
-from faultlens.fitting.search import DECADE, REACH, Search
+from faultlens.fitting.search import REACH, Search
 from faultlens.fitting.sources import in_time_order, open_sources
 from faultlens.fitting.tuning_checks import leave_out_spikes, misfits, share_in_alarm
 from faultlens.model import Model
@@ -23,6 +23,7 @@ MOST_ROWS = 50_000  # these tell a variance to about 1%, and the time grows with
 _VALUES_FOR_A_VARIANCE = 20
 _BLOCKS = 10  # every other one is held out, and then the rest
 _PLOTTED_ROWS = 5000
+_FAR_MORE = 1e12  # a variance that even this factor does not bring to bear is idle
 _VAGUE = 2.0  # the factor of one standard error
 _STARTING = 10  # a sigma so many times the usual one is that of a start, or of a long gap
 
@@ -153,7 +154,7 @@ def _free_variances(
     free, idle = list[int](), list[int]()
     for at in rescaling.nonzero.tolist():
         factors = np.ones(len(rescaling.labels))
-        factors[at] = np.exp(6 * DECADE)
+        factors[at] = _FAR_MORE
         try:
             change = likelihood.terms(rescaling.model(factors)).log_density - terms.log_density
         except FaultlensError:

@@ -21,7 +21,7 @@ _FIRST = ("name", "description", "sample_period", "dynamics", "inputs", "outputs
 _LAST = ("states", "f", "h", "A", "B", "C", "D", "Q", "R", "S", "x0", "P0")
 _PLAIN = re.compile(r"(?:[^\W\d]|°)(?:[\w ./°()*+^%-]*[\w.°)%])?")
 # Our reader takes these as text, but others would not.
-_RESERVED = {"null", "true", "false", "yes", "no", "on", "off", "y", "n"}
+_RESERVED = {"null", "true", "false", "yes", "no", "on", "off"}
 
 
 def save_model(model: Model, path: str | os.PathLike[str]) -> None:
