@@ -13,6 +13,11 @@ settings.register_profile("seeded", derandomize=True, deadline=None, max_example
 settings.load_profile("seeded")
 
 
+def pytest_collection_modifyitems(items):
+    """The longest go first, or at the end one process would run them while the others wait."""
+    items.sort(key=lambda item: item.path.name not in ("test_kills.py", "test_openapi.py"))
+
+
 @pytest.hookimpl(wrapper=True)
 def pytest_runtest_makereport(item, call):
     """CI has every service and data set, so a skip there hides a broken set-up."""

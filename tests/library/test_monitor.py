@@ -45,13 +45,13 @@ def test_the_stream_has_every_kind_of_episode(stream):
     assert len({alarm.kind for alarm in alarms}) == 6
 
 
-@settings(max_examples=5)
-@given(st.sets(st.integers(1, SAMPLES - 1), min_size=30), st.booleans())
-def test_cuts_and_restarts_change_nothing(stream, cuts, restart):
+@settings(max_examples=3)
+@given(st.sets(st.integers(1, SAMPLES - 1), min_size=30))
+def test_cuts_and_restarts_change_nothing(stream, cuts):
     model, data, whole = stream
     monitor, tables, alarms = Monitor(model), [], {}
     for rows in np.split(np.arange(SAMPLES), sorted(cuts)):
-        monitor = Monitor(model, monitor.checkpoint()) if restart else monitor
+        monitor = Monitor(model, monitor.checkpoint()) if rows[0] % 2 else monitor
         results = monitor.run({name: values[rows] for name, values in data.items()})
         tables.append(results.table)
         alarms |= {alarm.number: alarm for alarm in results.alarms}

@@ -6,6 +6,8 @@ import alembic.command  # noqa: F401
 import psycopg  # noqa: F401
 import sqlalchemy.dialects.postgresql
 import sqlalchemy.dialects.sqlite  # noqa: F401
+import uvicorn.protocols.http.auto
+import uvicorn.protocols.websockets.auto  # noqa: F401
 
 import faultlens_service.api.server
 import faultlens_service.cli  # noqa: F401

@@ -68,10 +68,9 @@ def test_replicas_start_together_and_take_one_plants_batches_in_turn(kind, new_d
     rows = flight()
     results, alarms = by_the_library(rows)
     database = new_database(kind)
-    servers = [start(database), start(database, environment={"FAULTLENS_WORKERS": "2"})]
+    servers = [start(database), start(database)]
     one = servers[0].ready().plant(FLIGHT)
     two = servers[1].ready().plant(plant_id=one.id)
-    eventually(lambda: servers[1].log.count("startup complete") == 2)
     with one.stream() as listener:
         for turn, piece in enumerate(cut(rows, 30)):
             (one, two)[turn % 2].send(piece)

@@ -19,6 +19,8 @@ include-path-regex = "^/v1/alarms/[{]id[}]/"
 parameters = { "path.id" = 1 }
 """
 EXAMPLES = os.environ.get("FAULTLENS_TEST_EXAMPLES", "10")
+# The slow sweep of boundary values goes to the database that refuses more of them.
+PHASES = {"sqlite": "examples,fuzzing", "postgresql": "examples,coverage,fuzzing"}
 
 
 def test_generated_requests_find_no_failure_and_no_mismatch(start, new_database, kind, tmp_path):
@@ -35,7 +37,7 @@ def test_generated_requests_find_no_failure_and_no_mismatch(start, new_database,
         *("--header", f"Authorization: Bearer {token}", "--seed", "1", "--max-examples", EXAMPLES),
         # No schema can say which matrices make a model, or which columns a plant has.
         *("--checks", "all", "--exclude-checks", "positive_data_acceptance"),
-        *("--phases", "examples,coverage,fuzzing", "--suppress-health-check", "all"),
+        *("--phases", PHASES[kind], "--suppress-health-check", "all"),
     ]
     environment = {**os.environ, "no_proxy": "*"}
     outcome = subprocess.run(command, cwd=tmp_path, env=environment, capture_output=True, text=True)

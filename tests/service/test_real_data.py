@@ -9,14 +9,21 @@ from tests.service.databases import sql
 from tests.service.servers import ok
 
 ROW = 400
+RUNS = {
+    "step_50": "sqlite",
+    "sin_2_50": "postgresql",
+    "sin_5_50": "sqlite",
+    "sin_50_50": "postgresql",
+}
+pytestmark = pytest.mark.parametrize(("run", "kind"), RUNS.items())
 
 
-@pytest.fixture(params=["step_50", "sin_2_50", "sin_5_50", "sin_50_50"])
-def post(request, server, public_data, examples):
+@pytest.fixture
+def post(run, server, public_data, examples):
     """Posts one run to a new plant, with 3 °C added to T1 in the given rows."""
 
     def post(raised=()):
-        text = (public_data / "tclab" / f"{request.param}.csv").read_bytes()
+        text = (public_data / "tclab" / f"{run}.csv").read_bytes()
         header, *rows = filter(None, csv.reader(io.StringIO(text.decode(), newline=None)))
         for row in raised:
             rows[row][header.index("T1")] = str(float(rows[row][header.index("T1")]) + 3)

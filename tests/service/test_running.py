@@ -108,7 +108,7 @@ def test_a_terminal_gets_plain_lines_that_a_name_cannot_forge(new_database, clea
 
 @pytest.mark.parametrize("workers", [1, 2])
 def test_sigterm_finishes_requests_closes_streams_and_exits_with_0(start, new_database, workers):
-    server = start(new_database("sqlite"), "--workers", str(workers)).ready()
+    server = start(new_database("sqlite"), environment={"FAULTLENS_WORKERS": str(workers)}).ready()
     eventually(lambda: server.log.count("startup complete") == workers)
     plant = server.plant(TANK)
     with upload(plant, 8) as sender, plant.stream() as stream:

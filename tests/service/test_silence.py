@@ -24,8 +24,8 @@ HASTY_TANK = {**TANK, "alarms": {"no_data_after": 0.3}}
 def test_a_silence_is_raised_once_sent_and_cleared_without_touching_the_monitor(
     kind, new_database, start, cleanup
 ):
-    server = start(new_database(kind), "--workers", "2").ready()
-    eventually(lambda: server.log.count("startup complete") == 2)
+    database = new_database(kind)
+    server, _rival = start(database).ready(), start(database).ready()
     plant, unborn, witness = (server.plant(HASTY_TANK) for _ in range(3))
     hook = Hook(plant, cleanup)
     plant.send(level(range(5)))
