@@ -67,7 +67,10 @@ class Design:
             directions=self.directions(*signal_columns(self.steady.plant)),
             # Where successive errors cancel, one sample's noise would swamp a smaller figure.
             long_run=np.maximum(np.sqrt(self.sum_variance[_DIRECTION_SAMPLES]), 0.7),
-            sensor_noise=model.sensor_noise / scales.output,
+            # A learned model does not tell a sensor's noise from the plant's.
+            sensor_noise=np.ones(self.outputs)
+            if settings.limits
+            else model.sensor_noise / scales.output,
             n_sigma=settings.n_sigma,
             on_delay=settings.on_delay,
             off_delay=settings.off_delay,

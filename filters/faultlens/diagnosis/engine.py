@@ -103,6 +103,8 @@ class Engine:
             "watch": tracker.watch,
             "history": tracker.history,
         }
+        if self.blueprint.model.alarms.limits:
+            parts["screen"] = tracker.screen
         lookout = self.supervisor.lookout.tracker if self.supervisor.lookout else None
         for name, other in (("ungated", self._ungated), ("lookout", lookout)):
             if other is not None:

@@ -23,7 +23,7 @@ class Explanation:
     fits: bool
 
 
-def _allow(trial: Trial, finding: Finding) -> Trial:
+def allow(trial: Trial, finding: Finding) -> Trial:
     window, part = trial.window, finding.part
     failure, size = finding.failure, finding.size
     if part == WHOLE_PLANT or (
@@ -54,7 +54,7 @@ def _best_step(left: Findings) -> tuple[Finding, Findings]:
     trial, design = left.trial, left.trial.design
     suspects = left.suspects()
     finding = replace(left.of_part(suspects[0]), suspects=suspects)
-    after = Findings(_allow(trial, finding))
+    after = Findings(allow(trial, finding))
     window = trial.window
     for output in range(design.outputs):
         if not maybe_stuck(window, output):
@@ -115,7 +115,7 @@ def _pair(left: Findings, first: Finding, after: Findings, widespread: bool) -> 
     for rival in [None, *np.argsort(-left.ranking)[:_RUNNERS_UP].tolist()]:
         if rival is not None:
             first = replace(left.of_part(rival, shapes=1), suspects=(rival,))
-            after = Findings(_allow(left.trial, first))
+            after = Findings(allow(left.trial, first))
         second, rest = _best_step(after)
         noise_everywhere = widespread and "noise" in (first.failure, second.failure)
         if not (noise_everywhere or rest.exceed(left.trial.design.threshold)):

@@ -102,6 +102,13 @@ class Findings:
         if SHAPES[shape] == "bias" and self._base is None and part >= self._design.inputs:
             # Every onset between two of a slow sensor's values fits alike. Take the one that shows.
             row += int(np.isnan(self._window.outputs[row:, part - self._design.inputs]).argmin())
+        return self._finding(part, shape, row, float(scores.max()))
+
+    def step_at(self, part: int, onset: int) -> Finding:
+        row = self._window.row(onset)
+        return self._finding(part, 0, row, float(self._scores[0, row, part]))
+
+    def _finding(self, part: int, shape: int, row: int, score: float) -> Finding:
         if shape == _NOISE:
             size, sigma = self._noise_size(part, row)
         else:
@@ -109,7 +116,7 @@ class Findings:
             growth = self._ages[row] if SHAPES[shape] == "drift" else 1.0
             size, sigma = growth * self._fit[shape, row, part] / energy, growth / np.sqrt(energy)
         onset = self._window.first + row
-        return Finding(part, SHAPES[shape], onset, float(size), float(sigma), float(scores.max()))
+        return Finding(part, SHAPES[shape], onset, float(size), float(sigma), score)
 
     def _noise_size(self, part: int, row: int) -> tuple[float, float]:
         if self._base is not None:

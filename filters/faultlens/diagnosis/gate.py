@@ -46,8 +46,10 @@ def _length(directions: Matrix, row: int, spread: Vector) -> float:
 
 
 @hot_routine
-def drop_worst(rules: Rules, watch: Watch, probes: Probes, work: Work, first: bool) -> bool:
-    """Tests the outputs that are left, and drops the worst if it is past n·σ.
+def drop_worst(
+    rules: Rules, watch: Watch, probes: Probes, work: Work, first: bool, limit: float
+) -> bool:
+    """Tests the outputs that are left, and drops the worst if it is past the limit.
 
     Where several tie, nothing says which is wrong, and keeping that one would spoil the state. So
     they all go.
@@ -65,7 +67,7 @@ def drop_worst(rules: Rules, watch: Watch, probes: Probes, work: Work, first: bo
         # What outlasts on_delay is the plant's doing or has been allowed for, so it is let in.
         if channel["run"] < rules.on_delay:
             largest = max(largest, abs(value))
-    if not largest > rules.n_sigma:
+    if not largest > limit:
         return False
     for i in range(len(work.measured)):
         if work.measured[i] and abs(abs(probes.values[i]) - largest) <= TIE * largest:

@@ -5,6 +5,7 @@ import numpy as np
 from faultlens.arrays import Integers, Mask, Matrix
 from faultlens.compiled import hot_routine, kernel
 from faultlens.diagnosis.gate import aim, drop_worst
+from faultlens.diagnosis.screen import Limits, Screen, follow_screen
 from faultlens.diagnosis.sensors import take_sample
 from faultlens.diagnosis.sequential import follow_faults, follow_outputs
 from faultlens.diagnosis.watch import (
@@ -69,6 +70,8 @@ def filter_samples(
     probes: Probes,
     watch: Watch,
     history: History,
+    limits: Limits,
+    screen: Screen,
     times: Integers,
     values: Matrix,
     table: Matrix,
@@ -80,6 +83,7 @@ def filter_samples(
     values: the inputs, the outputs and the context. dropped: filled too, unless it has no rows.
     """
     clock, failure = watch.clock[0], system.variation.failure
+    screened = len(limits.signals) > 0
     for row in range(first, len(times)):
         count = clock["count"]
         if count - history.newer.before[0] >= STRIDE:
@@ -92,11 +96,12 @@ def filter_samples(
 
         # Drop the worst output past n·σ, then test the rest again.
         untested, failure[0] = True, NO_FAILURE
+        limit = np.inf if screened and clock["lenient"] else rules.n_sigma
         while True:
             if not (gains_hold(gains, work, interval) and innovate(system, belief, gains, work)):
                 interval = replan(system, belief, gains, work, interval)
                 aim(probes, rules.directions, gains)
-            if not drop_worst(rules, watch, probes, work, untested):
+            if not drop_worst(rules, watch, probes, work, untested, limit):
                 break
             untested = False
         correct(system, belief, gains, work)
@@ -112,6 +117,9 @@ def filter_samples(
 
         output_run, output_sum = follow_outputs(rules, watch, probes)
         fault_run, fault_sum, ended = follow_faults(rules, report, watch, gains, work)
+        if screened:
+            notable |= follow_screen(rules, limits, screen, probes, work, times[row])
+            output_sum = 0.0
         if clock["lenient"]:
             if output_sum > rules.trigger:
                 clock["troubled_at"] = count

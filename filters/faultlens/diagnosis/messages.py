@@ -28,7 +28,10 @@ def describe(episode: "Episode", cleared: int | None) -> str:
             f"since {start}" if cleared is None else f"from {start} (cleared at {moment(cleared)})"
         )
         sentence = f"{_lasting(episode, cleared is None)} {span}"
-    if len(episode.suspects) > 1:
+    if episode.kind == "model_mismatch" and episode.suspects:
+        *others, last = episode.suspects
+        sentence += f", most of all in {', '.join(others)}{' and ' * bool(others)}{last}"
+    elif len(episode.suspects) > 1:
         others = episode.suspects[1:]
         named = " or ".join(others[:3]) + (f" or {len(others) - 3} more" if others[3:] else "")
         sentence += f", though {named} would explain it about as well"
@@ -60,7 +63,8 @@ def _lasting(episode: "Episode", active: bool) -> str:
 
     was = tense("been", "was")
     if episode.kind == "model_mismatch":
-        return f"The plant {was} at odds with its model, with no one sensor or actuator to blame,"
+        blame = "" if episode.suspects else ", with no one sensor or actuator to blame,"
+        return f"The plant {was} at odds with its model{blame}"
     name = episode.suspects[0]
     if episode.kind == "no_data":
         return f"{name} {tense('sent', 'sent')} no value"

@@ -5,7 +5,9 @@ from faultlens.diagnosis.declared import DeclaredFaults
 from faultlens.diagnosis.design import Design
 from faultlens.diagnosis.episodes import Episode, Ledger
 from faultlens.diagnosis.excursions import Excursions
+from faultlens.diagnosis.learned import LearnedFaults
 from faultlens.diagnosis.lookout import Lookout
+from faultlens.diagnosis.screen import limits_of
 from faultlens.diagnosis.sensors import due_for_a_look
 from faultlens.diagnosis.stuck import flat, left_behind
 from faultlens.diagnosis.tracker import Tracker
@@ -19,11 +21,12 @@ class Supervisor:
 
     def __init__(self, design: Design, ledger: Ledger) -> None:
         self.design, self.ledger = design, ledger
-        self.tracker = Tracker(design, design.rules)
+        self.tracker = Tracker(design, design.rules, limits_of(design.model, design.steady.parity))
         self.excursions = Excursions(self.tracker, ledger)
         self.lookout = Lookout(design) if design.model.faults else None
         self._declared = DeclaredFaults(self.tracker, ledger)
-        self._undeclared = UndeclaredFaults(self.tracker, ledger)
+        self._learned = LearnedFaults(self.tracker, ledger) if design.model.alarms.limits else None
+        self._undeclared = self._learned or UndeclaredFaults(self.tracker, ledger)
 
     def run(self, times: Integers, values: Matrix, table: Matrix, distrusted: Mask) -> None:
         """distrusted: unless it has no rows, gets the values that another filter should not use."""
@@ -52,6 +55,10 @@ class Supervisor:
         self._follow_stuck()
         if not tracker.clock["lenient"]:
             self._follow_evidence(prompted)
+        if self._learned:
+            self._learned.follow_screen()
+            for channel in list(self.excursions.open) if tracker.clock["lenient"] else ():
+                self.excursions.drop(channel)
         if ledger.active:
             self._review()
             ledger.publish()
@@ -93,7 +100,8 @@ class Supervisor:
                 excursions.drop(channel)
             tracker.lower_sums(0.0)
         else:
-            for channel in sorted(doubted.keys() & excursions.open.keys()):
+            # Under learned limits, a run that lasts has raised the screen.
+            for channel in () if self._learned else sorted(doubted.keys() & excursions.open.keys()):
                 excursions.end(channel)
             for channel in sorted({*lasting, *on_faults}):
                 run = excursions.open[channel] if channel in lasting else None
@@ -113,7 +121,8 @@ class Supervisor:
                 or tracker.history.older.before[0] > tracker.now
             ):
                 continue
-            due = fault is None and due_for_a_look(sensor) and not tracker.clock["lenient"]
+            trusted = not (self._learned or tracker.clock["lenient"])
+            due = fault is None and due_for_a_look(sensor) and trusted
             if not (flat(tracker, output) or (due and left_behind(tracker, output))):
                 continue
             if fault is None or sensor["previous"] >= ABSURD:

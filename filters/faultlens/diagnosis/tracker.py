@@ -9,6 +9,7 @@ from faultlens.diagnosis.allowances import Allowance, Layout
 from faultlens.diagnosis.design import Design
 from faultlens.diagnosis.loop import filter_samples
 from faultlens.diagnosis.messages import moment
+from faultlens.diagnosis.screen import Limits, empty_screen, no_limits
 from faultlens.diagnosis.watch import (
     WINDOW,
     Rules,
@@ -44,7 +45,11 @@ def refuse_failure(model: Model, system: System, time: int) -> None:
 class Tracker:
     """strict: whether a value outside an expression's domain is an error, or is taken as zero."""
 
-    def __init__(self, design: Design, rules: Rules, *, strict: bool = True) -> None:
+    def __init__(
+        self, design: Design, rules: Rules, limits: Limits | None = None, *, strict: bool = True
+    ) -> None:
+        self.limits = limits or no_limits()
+        self.screen = empty_screen(len(self.limits.signals))
         self.design, self.rules, self._strict = design, rules, strict
         model, scale = design.model, design.scales.state
         layout = Layout(design, ())
@@ -88,6 +93,8 @@ class Tracker:
             self.probes,
             self.watch,
             self.history,
+            self.limits,
+            self.screen,
             times,
             values,
             table,
@@ -126,7 +133,8 @@ class Tracker:
         large = np.maximum(np.maximum(channels["rise"], channels["fall"]), channels["noise"])
         small = np.maximum(watch.small_rise, watch.small_fall)
         signals = self.design.inputs + outputs
-        on_outputs = max(large[:outputs].max(), small[:signals].max())
+        screened = len(self.limits.signals)
+        on_outputs = 0.0 if screened else max(large[:outputs].max(), small[:signals].max())
         sums = np.append(on_outputs, np.maximum(large[outputs:], small[signals:]))
         return np.logical_and(
             sums > self.rules.trigger, self.now >= int(self.clock["hushed_until"])

@@ -69,6 +69,16 @@ class UnknownInput:
 
 
 @dataclass(frozen=True)
+class LearnedLimits:
+    """See `diagnosis/screen.py`. Each pair is (clear, raise)."""
+
+    scatter: tuple[float, float]
+    shift: tuple[float, float]
+    signals: dict[str, float]
+    drifting: tuple[str, ...]
+
+
+@dataclass(frozen=True)
 class AlarmSettings:
     n_sigma: float = 4.0
     on_delay: int = 3
@@ -76,6 +86,7 @@ class AlarmSettings:
     gate: bool = True
     false_alarm_interval: float | None = None  # seconds
     no_data_after: float | None = None  # seconds
+    limits: LearnedLimits | None = None
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -1,11 +1,11 @@
 """The `estimator` and the `alarms` of a document."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from functools import partial
 from typing import Any
 
 from faultlens.model import values
-from faultlens.model.plant import ESTIMATORS, AlarmSettings
+from faultlens.model.plant import ESTIMATORS, AlarmSettings, LearnedLimits
 
 Readers = dict[str, Callable[[Any, str], Any]]
 
@@ -19,6 +19,7 @@ _ALARMS: Readers = {
     "false_alarm_interval": partial(values.number_between, low=1e-6, high=1e15),
     "no_data_after": seconds,
 }
+_PAIRED = ("scatter", "shift")
 _INTEGRAL: Readers = {
     "integral_gain": partial(values.number_between, low=0, high=1e50),
     "fading": partial(values.number_between, low=0, high=1),
@@ -35,7 +36,37 @@ _OPTIONS: dict[str, Readers] = {
 
 
 def read_alarms(document: dict[str, Any]) -> AlarmSettings:
-    return AlarmSettings(**values.keyed(document, "alarms", _ALARMS))
+    readers = _ALARMS | {"limits": partial(_read_limits, outputs=document["outputs"])}
+    given = values.keyed(document, "alarms", readers)
+    if limits := given.get("limits"):
+        scatter, shift = ((limits[key]["clear"], limits[key]["raise"]) for key in _PAIRED)
+        given["limits"] = LearnedLimits(
+            scatter, shift, limits.get("signals", {}), tuple(limits.get("drifting", ()))
+        )
+    return AlarmSettings(**given)
+
+
+def _read_limits(value: Any, field: str, outputs: list[str]) -> dict[str, Any]:
+    limits = values.table(value, field, (*_PAIRED, "signals", "drifting"))
+    for key in _PAIRED:
+        pair = limits[key] = _positives(limits.get(key, {}), f"{field}.{key}", ("raise", "clear"))
+        if len(pair) < 2 or pair["clear"] > pair["raise"]:
+            raise values.refuse(f"{field}.{key}", "needs raise, and a clear that is no higher.")
+    if "signals" in limits:
+        limits["signals"] = _positives(limits["signals"], f"{field}.signals", outputs)
+    if "drifting" in limits:
+        place = f"{field}.drifting"
+        names = values.sequence(limits["drifting"], place, values.MAX_NAMES)
+        limits["drifting"] = [values.choice(name, place, outputs, "an output") for name in names]
+        values.refuse_repeats(limits["drifting"], place, "is given twice")
+    return limits
+
+
+def _positives(value: Any, field: str, known: Collection[str]) -> dict[str, float]:
+    return {
+        key: values.number_between(entry, f"{field}.{key}", 1e-6, values.MAX_MAGNITUDE)
+        for key, entry in values.table(value, field, known).items()
+    }
 
 
 def read_estimator(document: dict[str, Any]) -> tuple[str, dict[str, float]]:

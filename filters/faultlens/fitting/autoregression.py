@@ -1,0 +1,108 @@
+"""A ridge regression of each output on the past of every signal."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from faultlens.arrays import Integers, Matrix
+from faultlens.fitting.moments import BLOCKS, Moments, left_over
+from faultlens.fitting.predictor import Predictor
+
+# In rows' worth of a standardised signal.
+_PENALTIES = (1e-5, 1e-3, 0.1, 1.0, 10.0, 100.0, 1000.0)
+_OWN_PENALTY = 0.05  # a signal's own past is nearly always of use
+_CLEAR_EFFECT = 25.0  # χ² beyond chance
+
+
+class Regression(NamedTuple):
+    lags: int
+    penalty: float
+    direct: Integers  # the inputs that act on the outputs within the same sample
+
+    def regressors(self, moments: Moments) -> Integers:
+        return np.concatenate([self.direct, moments.past(self.lags)])
+
+    def weights(self, moments: Moments, products: Matrix) -> Matrix:
+        """(regressors, outputs). Each penalty grows with the square of the lag."""
+        places = self.regressors(moments)
+        growth = np.maximum(places // moments.width, 1) ** 2
+        inverse = np.linalg.inv(products[np.ix_(places, places)] + np.diag(self.penalty * growth))
+        weights = inverse @ products[np.ix_(places, moments.now)]
+        # Woodbury's identity lightens each output's penalty on its own lags.
+        own = len(self.direct) + moments.now[:, None] + moments.width * np.arange(self.lags)
+        relief = (self.penalty - min(_OWN_PENALTY, self.penalty / 2)) * growth[own[0]]
+        core = np.diag(1 / relief) - inverse[own[:, :, None], own[:, None, :]]
+        mine = weights[own, np.arange(moments.outputs)[:, None]]
+        change = np.linalg.solve(core, mine[:, :, None])[:, :, 0]
+        return np.asarray(weights + np.einsum("rok,ok->ro", inverse[:, own], change))
+
+    def held_out_noise(self, moments: Moments) -> Matrix:
+        places = np.concatenate([moments.now, self.regressors(moments)])
+        total = np.zeros((moments.outputs, moments.outputs))
+        for block in range(BLOCKS):
+            error = np.vstack([np.eye(len(total)), -self.weights(moments, moments.without(block))])
+            total += error.T @ moments.blocks[block][np.ix_(places, places)] @ error
+        return total / moments.rows + 1e-12 * np.eye(len(total))
+
+    def coefficients(
+        self, moments: Moments, block: int | None, *, about_means: bool = False
+    ) -> tuple[Matrix, Matrix]:
+        """Of the present inputs, and (lags, outputs, signals) of the past."""
+        products = moments.without(block)
+        if about_means:
+            products = products - np.outer(products[-1], products[-1]) / products[-1, -1]
+        weights = self.weights(moments, products).T
+        D = np.zeros((moments.outputs, moments.inputs))
+        D[:, self.direct] = weights[:, : len(self.direct)]
+        past = weights[:, len(self.direct) :].reshape(moments.outputs, self.lags, moments.width)
+        return D, past.transpose(1, 0, 2)
+
+    def predictor(self, moments: Moments, block: int | None) -> Predictor:
+        """The observer form: the states of lag k are the past's share in y(t + k)."""
+        D, past = self.coefficients(moments, block)
+        stacked, outputs = past.reshape(-1, moments.width), moments.outputs
+        K = stacked[:, moments.inputs :]
+        C = np.eye(outputs, len(K))
+        return Predictor(
+            K @ C + np.eye(len(K), k=outputs), stacked[:, : moments.inputs] + K @ D, C, D, K
+        )
+
+
+def best_regression(moments: Moments, direct: Integers, lags: int) -> tuple[Regression, float]:
+    """With its held-out cost: the log of the determinant of its innovations' covariance."""
+    costs = [
+        (regression, float(np.linalg.slogdet(regression.held_out_noise(moments))[1]))
+        for regression in (Regression(lags, penalty, direct) for penalty in _PENALTIES)
+    ]
+    return min(costs, key=lambda pair: pair[1])
+
+
+def _effect(moments: Moments, targets: Integers, base: Integers, more: Integers) -> Matrix:
+    """For each target: how far past chance the `more` regressors lower its errors, as a χ²."""
+    base = np.append(base, -1)
+    fewer = left_over(moments.total, targets, base)
+    left = left_over(moments.total, targets, np.concatenate([base, more]))
+    freedom = max(moments.rows - len(base) - len(more), 1.0)
+    return np.asarray(freedom * (fewer / left - 1) - 2 * len(more))
+
+
+def fed_back(moments: Moments) -> list[int]:
+    """The inputs that follow the outputs, as a controller's do."""
+    past = moments.past(moments.lags)
+    of_inputs = past % moments.width < moments.inputs
+    effect = _effect(moments, np.arange(moments.inputs), past[of_inputs], past[~of_inputs])
+    return [int(i) for i in np.flatnonzero(effect > _CLEAR_EFFECT)]
+
+
+def direct_inputs(moments: Moments, closed: list[int]) -> Integers:
+    """In a closed loop, an input that goes with the present outputs may be their effect."""
+    past = moments.past(moments.lags)
+    return np.array(
+        [
+            i
+            for i in range(moments.inputs)
+            if i not in closed
+            and _effect(moments, moments.now, past, np.array([i])).max() > _CLEAR_EFFECT
+        ],
+        dtype=np.int64,
+    )

@@ -1,0 +1,151 @@
+"""Alarm limits from held-out innovations. `diagnosis/screen.py` has the tests themselves."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from scipy import signal, special
+
+from faultlens.arrays import Mask, Matrix, Vector
+from faultlens.diagnosis import screen
+from faultlens.fitting.predictor import GATE
+from faultlens.fitting.validation import Block, covariance, widened
+from faultlens.model.plant import AlarmSettings
+
+# As rare as this many sigmas of a Gaussian.
+_CLEAR_AND_RAISE = np.array([2.0, 5.0])
+_SIGNAL_SIGMAS = 6.0
+_LEAST_N_SIGMA = 5.0
+_DRIFT_MARGIN = 2.0  # a drift's rate may well change
+_RARE = 1e-4  # the share of healthy samples past a limit, however heavy the tails
+_MARGIN = 1.1
+_TAIL, _TAIL_SIGMAS = 1e-3, 4.0  # the share of an output's residuals that may pass these sigmas
+
+
+class Statistics(NamedTuple):
+    """A row for each scored sample."""
+
+    scatter: Vector
+    shift: Vector
+    means: Matrix
+    peaks: Vector  # the largest residual
+
+
+class Limits(NamedTuple):
+    scatter: Vector  # (clear, raise)
+    shift: Vector
+    signals: Vector
+    n_sigma: float
+
+
+@dataclass(frozen=True, eq=False)
+class Calibration:
+    noise: Matrix
+    limits: Limits
+    false_alarm_share: float
+    upsets: list[int]  # the rows at which these limits raise an alarm in the held-out data
+
+
+def calibrate(blocks: list[Block], least_sigma: Vector, drifting: Mask) -> Calibration:
+    least = np.maximum(least_sigma, _tail_sigmas(blocks, widened(covariance(blocks), least_sigma)))
+    parts = []
+    for block in blocks:
+        # With many signals, a covariance flatters the rows that it came from.
+        noise = widened(covariance([other for other in blocks if other is not block]), least)
+        parts.append(_statistics(block.innovations, noise, drifting))
+    whole = Statistics(*map(np.concatenate, zip(*parts, strict=True)))
+    limits = _limits(whole, drifting)
+
+    half = len(whole.scatter) // 2
+    halves = [
+        Statistics(*(part[rows] for part in whole)) for rows in (slice(half), slice(half, None))
+    ]
+    crossed = [_in_alarm(one, _limits(other, drifting)) for one, other in (halves, halves[::-1])]
+    rows = np.concatenate([block.rows.start + np.flatnonzero(block.scored) for block in blocks])
+    raised = np.diff(_in_alarm(whole, limits).astype(int), prepend=0) > 0
+    noise = widened(covariance(blocks), least)
+    return Calibration(noise, limits, float(np.concatenate(crossed).mean()), rows[raised].tolist())
+
+
+def _residuals(innovations: Matrix, noise: Matrix) -> Matrix:
+    precision = np.linalg.inv(noise)
+    return np.asarray(innovations @ (precision / np.sqrt(np.diag(precision))))
+
+
+def _tail_sigmas(blocks: list[Block], noise: Matrix) -> Vector:
+    """The sigmas that keep heavy tails within n·σ. A record's two largest errors don't count."""
+    sizes = np.vstack([np.abs(_residuals(b.innovations, noise), dtype=np.float32) for b in blocks])
+    rank = max(3, int(_TAIL * len(sizes)))
+    tails = np.array([np.partition(column, -rank)[-rank] for column in sizes.T])
+    return np.asarray(tails / _TAIL_SIGMAS / np.sqrt(np.diag(np.linalg.inv(noise))))
+
+
+def _moving(values: Matrix, weight: float) -> Matrix:
+    return np.asarray(signal.lfilter([weight], [1, weight - 1], values, axis=0))
+
+
+def _statistics(innovations: Matrix, noise: Matrix, drifting: Mask) -> Statistics:
+    parity = np.linalg.inv(np.linalg.cholesky(noise))
+    residuals = _residuals(innovations, noise)
+    peaks = np.abs(residuals).max(axis=1)
+    taming = np.maximum(peaks / GATE, 1.0)[:, None]
+    squares = np.mean((innovations / taming @ parity.T) ** 2, axis=1)
+    means = _moving(residuals / taming, screen.MEAN_WEIGHT)
+    whitener = screen.shift_whitener(parity, np.flatnonzero(drifting).tolist())
+    return Statistics(
+        scatter=1 + _moving(squares - 1, screen.SCATTER_WEIGHT),
+        shift=screen.MEAN_SAMPLES * np.sum((means @ whitener.T) ** 2, axis=1),
+        means=np.abs(means, dtype=np.float32),
+        peaks=peaks,
+    )
+
+
+def _pair(statistic: Vector, white_variance: float) -> Vector:
+    """From the scaled χ² with the same mean and variance (Box, 1954).
+
+    Never below that for white Gaussian innovations, nor below what a long record has shown.
+    """
+    chances = special.ndtr(-_CLEAR_AND_RAISE)
+
+    def quantiles(mean: float, variance: float) -> Vector:
+        return np.asarray(special.gammainccinv(mean**2 / variance, chances) * variance / mean)
+
+    fitted = quantiles(max(statistic.mean(), 1e-6), max(statistic.var(), 1e-12))
+    limits = np.maximum(fitted, quantiles(1.0, white_variance))
+    return np.asarray(np.maximum(limits, [0.0, _MARGIN * _rare(statistic)]))
+
+
+def _rare(values: Vector) -> float:
+    """Zero for a record too short to tell."""
+    return float(np.quantile(values, 1 - _RARE)) if len(values) * _RARE >= 1 else 0.0
+
+
+def _limits(found: Statistics, drifting: Mask) -> Limits:
+    weight, outputs = screen.SCATTER_WEIGHT, len(drifting)
+    usual = np.array([np.sqrt(np.mean(column**2, dtype=float)) for column in found.means.T])
+    signals = _SIGNAL_SIGMAS * np.maximum(usual, 1 / np.sqrt(screen.MEAN_SAMPLES))
+    signals = np.maximum(signals, [_MARGIN * _rare(column) for column in found.means.T])
+    return Limits(
+        scatter=_pair(found.scatter, 2 / outputs * weight / (2 - weight)),
+        shift=_pair(found.shift, 2 / max(outputs - int(drifting.sum()), 1)),
+        signals=signals * np.where(drifting, _DRIFT_MARGIN, 1.0),
+        n_sigma=float(np.clip(_MARGIN * np.quantile(found.peaks, 1 - _TAIL), _LEAST_N_SIGMA, GATE)),
+    )
+
+
+def _in_alarm(found: Statistics, limits: Limits) -> Mask:
+    """As `screen.follow_screen` decides it, with the default delays."""
+    worst = (found.means / limits.signals.astype(np.float32)).max(axis=1)
+    aberrant = found.peaks > limits.n_sigma
+
+    def past(level: int, share: float) -> Mask:
+        shifted = (found.shift > limits.shift[level]) | (worst > share)
+        return np.asarray(aberrant | shifted | (found.scatter > limits.scatter[level]))
+
+    def last_run(flags: Mask, length: int) -> Vector:
+        """For each row, the last one that ended so many flags in a row."""
+        ended = np.convolve(flags, np.ones(length))[: len(flags)] == length
+        return np.maximum.accumulate(np.where(ended, np.arange(len(flags)), -1.0))
+
+    raised = last_run(past(1, 1.0), AlarmSettings.on_delay)
+    return raised > last_run(~past(0, screen.SIGNAL_CLEAR), AlarmSettings.off_delay)

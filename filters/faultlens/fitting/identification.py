@@ -1,0 +1,170 @@
+"""From a table to the predictor that does best on held-out blocks."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import cache, partial
+
+import numpy as np
+
+from faultlens.arrays import Mask, Matrix, Vector
+from faultlens.fitting import traits
+from faultlens.fitting.autoregression import Regression, best_regression, direct_inputs, fed_back
+from faultlens.fitting.moments import BLOCKS, gather, usable_rows
+from faultlens.fitting.predictor import Predictor
+from faultlens.fitting.report import Progress
+from faultlens.fitting.series import Series
+from faultlens.fitting.subspace import Subspace
+from faultlens.fitting.validation import covariance, held_out, widened
+from faultlens.model.values import MAX_NAMES
+
+_LAGS = (1, 2, 3, 5, 8, 12, 20, 30)
+_ORDERS = (1, 2, 3, 4, 5, 6, 8, 10, 12, 16, 20, 26, 32, 40, 50, 64)
+_MOST_REGRESSORS = 240
+_ROWS_A_REGRESSOR = 8
+_ROWS_TO_CHOOSE = 2500  # of each block
+_AS_GOOD = 0.003  # a smaller model is taken if each variance is within this share of the best's
+_MOSTLY_INPUTS = 0.25  # of a signal's variance, left by its response to the inputs
+
+
+@dataclass(frozen=True, eq=False)
+class Candidate:
+    states: int
+    regression: Regression | None  # None for a subspace model
+    fitted_without: Callable[[int | None], Predictor]
+
+
+@dataclass(frozen=True, eq=False)
+class Identified:
+    """`candidate` works on the changes of the outputs that drift, and `predictor` on levels."""
+
+    candidate: Candidate
+    drifting: Mask
+    change_scale: Vector
+    noise: Matrix
+    lags: int  # the rows that a run needs before its errors count
+    closed_loops: list[int]
+
+    def predictor(self, block: int | None) -> Predictor:
+        return self.candidate.fitted_without(block).summed(self.drifting, self.change_scale)
+
+
+def identify(series: Series, least_sigma: Vector, progress: Progress) -> Identified:
+    """Moves the series' centre to a point of rest, and improves its guesses at missing values."""
+    lags = _longest_past(series)
+    changes = np.array([np.diff(y)[series.ages[1:] > 0].std() or 1.0 for y in series.y.T])
+    progress(0.2, "Looking for drift")
+    tried = [
+        _Attempt(series, drifting, changes, lags, least_sigma)
+        for drifting in _drift_choices(series)
+    ]
+    attempt = min(tried, key=lambda each: each.cost)
+    for turn in range(1 if series.present.mean() > 0.99 else 3):
+        progress(0.35 + 0.05 * turn, "Filling gaps and dropping outliers")
+        _recentre(series, attempt)
+        attempt = _Attempt(series, attempt.drifting, changes, lags, least_sigma)
+        if not _refill(series, attempt.identified(attempt.autoregression(attempt.best))):
+            break
+        attempt = _Attempt(series, attempt.drifting, changes, lags, least_sigma)
+
+    progress(0.55, "Choosing the order")
+    scores = []
+    for candidate in attempt.candidates():
+        found = attempt.identified(candidate)
+        if candidate.regression or all(found.predictor(b).stable for b in (None, *range(BLOCKS))):
+            blocks = list(held_out(series, lags, found.predictor, found.noise, _ROWS_TO_CHOOSE))
+            noise = widened(covariance(blocks), 0 * least_sigma)
+            scores.append((float(np.linalg.slogdet(noise)[1]), candidate, noise))
+    good = min(cost for cost, _, _ in scores) + _AS_GOOD * len(series.outputs)
+    _, candidate, noise = min((s for s in scores if s[0] <= good), key=lambda s: s[1].states)
+    return attempt.identified(candidate, widened(noise, least_sigma))
+
+
+class _Attempt:
+    """The regressions for one choice of the outputs that drift."""
+
+    def __init__(
+        self, series: Series, drifting: Mask, changes: Vector, lags: int, least_sigma: Vector
+    ) -> None:
+        self.drifting, self._changes, self._least = drifting, changes, least_sigma
+        self.moments = moments = gather(series, drifting, changes, lags)
+        self._closed = fed_back(moments)
+        self._direct = direct_inputs(moments, self._closed)
+        self._most_states = MAX_NAMES - int(drifting.sum())
+        self._regressions = [
+            best_regression(moments, self._direct, order) for order in _LAGS if order <= lags
+        ]
+        small = [r for r in self._regressions if r[0].lags * moments.outputs <= self._most_states]
+        self._small = [regression for regression, _ in small]
+        self.best, cost = min(small, key=lambda pair: pair[1])
+        self.cost = cost + 2 * float(np.log(changes[drifting]).sum())
+        self._noise = self.best.held_out_noise(moments)
+
+    def identified(self, candidate: Candidate, noise: Matrix | None = None) -> Identified:
+        if noise is None:
+            scale = np.where(self.drifting, self._changes, 1.0)
+            noise = widened(self._noise * scale * scale[:, None], self._least)
+        lags = self.moments.lags
+        return Identified(candidate, self.drifting, self._changes, noise, lags, self._closed)
+
+    def autoregression(self, regression: Regression) -> Candidate:
+        fitted = cache(partial(regression.predictor, self.moments))
+        return Candidate(regression.lags * self.moments.outputs, regression, fitted)
+
+    def candidates(self) -> Iterator[Candidate]:
+        yield from (self.autoregression(r) for r in self._small if r.lags <= self.best.lags)
+        # A past somewhat longer than pays by itself costs a reduced model little.
+        best = int(np.argmin([cost for _, cost in self._regressions]))
+        for long, _ in self._regressions[best : best + 2]:
+            subspace = cache(partial(Subspace, self.moments, long, self._noise))
+            most = min(subspace(None).most_states, self._most_states)
+            for order in (order for order in _ORDERS if order <= most):
+                yield Candidate(order, None, cache(partial(_reduced, subspace, order)))
+
+
+def _reduced(
+    subspace: Callable[[int | None], Subspace], order: int, block: int | None
+) -> Predictor:
+    return subspace(block).predictor(order)
+
+
+def _longest_past(series: Series) -> int:
+    """As long as the rows can support, and short enough to leave most of them usable."""
+    width, rows = series.values.shape[1], int(usable_rows(series, 0).sum())
+    most = max(3, min(_MOST_REGRESSORS, rows // _ROWS_A_REGRESSOR) // width)
+    fitting = (n for n in _LAGS if n <= most and usable_rows(series, n).sum() >= 0.8 * rows)
+    return max(fitting, default=1)
+
+
+def _drift_choices(series: Series) -> list[Mask]:
+    """An output drifts if the records are too short to show its usual level.
+
+    Where the inputs explain most of it, its level may be of use even so, and both are tried.
+    """
+    rest = traits.unexplained(series.u, series.y, series.ages == 0)
+    slow = np.array([traits.looks(column) < traits.LEAST_LOOKS for column in rest.T])
+    surely = slow & (rest.var(axis=0) > _MOSTLY_INPUTS)
+    return [surely, slow] if (slow != surely).any() else [surely]
+
+
+def _recentre(series: Series, attempt: _Attempt) -> None:
+    """To the outputs at which the plant rests under the mean inputs. It then needs no constant."""
+    moments, level = attempt.moments, np.flatnonzero(~attempt.drifting)
+    D, past = attempt.best.coefficients(moments, None, about_means=True)
+    means = moments.total[-1, :-1].reshape(-1, moments.width) / moments.rows
+    constant = means[0, moments.now] - D @ means[0, : moments.inputs]
+    constant -= np.einsum("kij,kj->i", past, means[1 : 1 + len(past)])
+    feedback = past.sum(axis=0)[np.ix_(level, moments.inputs + level)]
+    shift = np.zeros(moments.width)
+    shift[moments.inputs + level] = np.linalg.lstsq(np.eye(len(level)) - feedback, constant[level])[
+        0
+    ]
+    series.move_centre(np.clip(shift, -10, 10))
+
+
+def _refill(series: Series, found: Identified) -> bool:
+    """Puts the model's estimate in place of each missing or aberrant value. False if none is."""
+    blocks = list(held_out(series, found.lags, lambda _: found.predictor(None), found.noise))
+    for block in blocks:
+        errors, unused = block.errors, ~block.errors.used
+        series.y[block.rows][unused] = (errors.predicted + errors.innovations)[unused]
+    return not all(block.errors.used.all() for block in blocks)

@@ -1,0 +1,176 @@
+"""Records → one standardised table, a row for each step, fit to learn from."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from faultlens.arrays import Integers, Mask, Matrix, Vector
+from faultlens.errors import DataError
+from faultlens.fitting import traits
+from faultlens.fitting.records import Records
+from faultlens.model.values import MAX_NAMES, listed
+from faultlens.telemetry.batch import MICROSECONDS
+
+_LONGEST_BRIDGE = 10  # steps; after a longer gap the plant starts afresh
+_LEAST_ROWS = 50
+_ROWS_A_SIGNAL = 5
+_LEAST_VALUES = 20
+_MOST_ROWS_COMPARED = 50_000
+_DEPENDENT = 1e-10  # the share of a signal's variance that others leave unexplained
+
+
+@dataclass(eq=False)
+class Series:
+    """A `run` is a stretch with no long gap."""
+
+    inputs: tuple[str, ...]
+    outputs: tuple[str, ...]
+    values: Matrix  # (rows, inputs + outputs), with a guess for each missing value
+    present: Mask  # (rows, outputs)
+    ages: Integers  # each row's place in its run
+    times: Integers
+    centre: Vector  # a value in the user's units is centre + scale × ours
+    scale: Vector
+    dropped: dict[str, str] = field(default_factory=dict)
+    wild: dict[str, int] = field(default_factory=dict)  # values left out as outliers
+
+    @property
+    def u(self) -> Matrix:
+        return self.values[:, : len(self.inputs)]
+
+    @property
+    def y(self) -> Matrix:
+        return self.values[:, len(self.inputs) :]
+
+    def move_centre(self, shift: Vector) -> None:
+        self.values -= shift
+        self.centre = self.centre + shift * self.scale
+
+
+def prepare(records: Records) -> Series:
+    names, inputs = records.inputs + records.outputs, len(records.inputs)
+    _refuse_too_few(sum(map(len, records.tables)), 1)
+    places, ages, times = _steps(records)
+    columns, present, kept = np.empty((len(names), len(ages))), [], []
+    dropped, wild, centre, scale = {}, {}, [], []
+    for index, name in enumerate(names):
+        signal = np.concatenate([table[:, index] for table in records.tables])
+        signal[np.isinf(signal)] = np.nan
+        strays = traits.strays(signal, is_input=index < inputs)
+        signal[strays] = np.nan
+        if why := _why_useless(signal):
+            dropped[name] = why
+            continue
+        wild[name] = int(strays.sum())
+        centre.append(np.nanmean(signal))
+        scale.append(np.nanstd(signal))
+        column = np.full(len(ages), np.nan)
+        column[places] = (signal - centre[-1]) / scale[-1]
+        columns[len(kept)] = _held(column, ages)
+        present.append(~np.isnan(column))
+        kept.append(name)
+
+    for group in (records.inputs, records.outputs):
+        own = [i for i, name in enumerate(kept) if name in group]
+        dropped |= _dependent([kept[i] for i in own], [columns[i] for i in own])
+    rows = [i for i, name in enumerate(kept) if name not in dropped]
+    outputs = [i for i in rows if kept[i] in records.outputs]
+    _refuse_unusable(len(outputs), len(rows) - len(outputs), dropped)
+    measured = np.column_stack([present[i] for i in outputs])
+    _refuse_too_few(int(np.count_nonzero(measured.any(axis=1) & (ages > 0))) + 1, len(rows))
+    values = np.empty((len(ages), len(rows)))
+    for place, i in enumerate(rows):
+        values[:, place] = columns[i]
+    return Series(
+        inputs=tuple(kept[i] for i in rows if i not in outputs),
+        outputs=tuple(kept[i] for i in outputs),
+        values=values,
+        present=measured,
+        ages=ages,
+        times=times,
+        centre=np.array(centre)[rows],
+        scale=np.array(scale)[rows],
+        dropped=dropped,
+        wild=wild,
+    )
+
+
+def _steps(records: Records) -> tuple[Integers, Integers, Integers]:
+    """Each sample's row, and each row's age and time. A short gap gets rows, as a filter steps."""
+    period = records.sample_period * MICROSECONDS
+    steps = np.concatenate(
+        [
+            np.append(np.inf, np.maximum(1, np.rint(np.diff(t) / period)))[: len(t)]
+            for t in records.times
+        ]
+    )
+    fresh = steps > _LONGEST_BRIDGE
+    places = np.cumsum(np.where(fresh, 1, steps).astype(np.int64)) - 1
+    rows = np.arange(places[-1] + 1)
+    starts = places[fresh]
+    ages = rows - starts[np.searchsorted(starts, rows, side="right") - 1]
+    last = np.searchsorted(places, rows, side="right") - 1
+    times = np.concatenate(records.times)[last] + np.rint((rows - places[last]) * period)
+    return places, ages, times.astype(np.int64)
+
+
+def _held(column: Vector, ages: Integers) -> Vector:
+    """Each missing value as the last one of its run, or else as the next."""
+    known = np.flatnonzero(~np.isnan(column))
+    if len(known) == len(column):
+        return column
+    rows = np.arange(len(column))
+    before = np.searchsorted(known, rows, side="right") - 1
+    stale = (before < 0) | (known[before] < rows - ages)
+    return column[known[np.minimum(before + stale, len(known) - 1)]]
+
+
+def _why_useless(signal: Vector) -> str:
+    known = signal[~np.isnan(signal)]
+    if len(known) < _LEAST_VALUES:
+        return f"it has only {len(known)} values"
+    if np.ptp(known) <= 1e-12 * np.abs(known).max():
+        return f"it is always {known[0]:g}"
+    steps = np.diff(known)
+    usual = np.median(steps)
+    if usual and np.mean(np.abs(steps - usual) <= 1e-9 * abs(usual)) > 0.98:
+        return "it only counts the rows"
+    return ""
+
+
+def _dependent(names: list[str], columns: list[Vector]) -> dict[str, str]:
+    """Those that are an exact sum of multiples of earlier ones."""
+    if len(names) < 2 or len(columns[0]) <= 2 * len(names):
+        return {}
+    table = np.array([column[:: 1 + len(column) // _MOST_ROWS_COMPARED] for column in columns])
+    products, found = np.cov(table), {}
+    kept: list[int] = []
+    for i, name in enumerate(names):
+        weights = np.linalg.solve(products[np.ix_(kept, kept)], products[kept, i])
+        if products[i, i] - weights @ products[kept, i] > _DEPENDENT:
+            kept.append(i)
+            continue
+        sources = [names[j] for j, weight in zip(kept, weights, strict=True) if abs(weight) > 1e-4]
+        verb = "repeats" if len(sources) == 1 else "is worked out from"
+        found[name] = f"it {verb} {listed(sources)}" if sources else "it hardly ever changes"
+    return found
+
+
+def _refuse_unusable(outputs: int, inputs: int, dropped: dict[str, str]) -> None:
+    if outputs == 0:
+        reasons = "; ".join(f"{name}: {why}" for name, why in list(dropped.items())[:5])
+        raise DataError(f"No output is left to learn from ({reasons}).")
+    if max(outputs, inputs) > MAX_NAMES // 2:
+        raise DataError(
+            f"There are {outputs} outputs and {inputs} inputs, and a fit takes up to "
+            f"{MAX_NAMES // 2} of each. Choose the signals, or fit each unit of the plant by itself."
+        )
+
+
+def _refuse_too_few(rows: int, signals: int) -> None:
+    needed = max(_LEAST_ROWS, _ROWS_A_SIGNAL * signals)
+    if rows < needed:
+        raise DataError(
+            f"There are {rows} usable rows, and a fit needs at least {needed}: "
+            f"{_ROWS_A_SIGNAL} for each signal, and never under {_LEAST_ROWS}. Give a longer record."
+        )
