@@ -19,6 +19,7 @@ from faultlens.diagnosis.window import Window
 _MOST_SUSPECTS = 5
 _LEAST_BLAME = 1 / 3  # of the first suspect's
 _FIRST_REVIEW = 8  # samples
+_SLOW_RETURN = 64  # samples
 _LEFT_AFTER_STEP = 0.05  # of the run's χ²
 
 
@@ -52,7 +53,7 @@ class LearnedFaults(UndeclaredFaults):
             self._blame(episode)
             return
         own = [a for a in tracker.layout.allowances if a.episode == episode.number]
-        if own[-1].failure == "bias" and tracker.now - own[-1].onset >= _FIRST_REVIEW:
+        if own[-1].failure == "bias" and tracker.now - own[-1].onset >= _SLOW_RETURN:
             self._follow_return(own[-1].part)
         self._recovery.tend(episode)
 
@@ -70,7 +71,9 @@ class LearnedFaults(UndeclaredFaults):
         raised = tracker.clock["lenient"] = bool(self._status["raised"])
         if raised and episode is None:
             start = int(self._status["since"])
-            episode = self._ledger.open(Episode("model_mismatch", [], start, tracker.time))
+            episode = self._disproved() or self._ledger.open(
+                Episode("model_mismatch", [], start, tracker.time)
+            )
             episode.onset = tracker.now
             self._blame(episode)
         elif episode is not None and not raised:
@@ -78,6 +81,19 @@ class LearnedFaults(UndeclaredFaults):
             self._ledger.close(episode, tracker.time)
             tracker.watch.channels["run"] = 0
             tracker.restart_window()
+
+    def _disproved(self) -> Episode | None:
+        """A named step, if the same sensor is now most to blame. It goes on as the screen's."""
+        tracker, allowances = self._tracker, self._tracker.layout.allowances
+        part = self._design.inputs + int(tracker.screen.blame.argmax())
+        own = [item for item in allowances if item.part == part and item.failure != "stuck"]
+        if not own or any(a.episode == own[0].episode and a not in own for a in allowances):
+            return None
+        tracker.allow(item for item in allowances if item not in own)
+        episode = self._ledger.active[own[0].episode]
+        episode.kind, episode.unit = "model_mismatch", ""
+        episode.size = episode.sigma = episode.failure = None
+        return episode
 
     def _screened(self) -> Episode | None:
         episodes = self._ledger.active.values()

@@ -52,7 +52,8 @@ class Supervisor:
         if not tracker.clock["lenient"]:
             self.excursions.follow(sample)
         self._follow_silence()
-        self._follow_stuck()
+        if not (self._learned and tracker.clock["lenient"]):  # A trip stills every signal.
+            self._follow_stuck()
         if not tracker.clock["lenient"]:
             self._follow_evidence(prompted)
         if self._learned:

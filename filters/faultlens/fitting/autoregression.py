@@ -4,44 +4,41 @@ from typing import NamedTuple
 
 import numpy as np
 
-from faultlens.arrays import Integers, Matrix
-from faultlens.fitting.moments import BLOCKS, Moments, left_over
+from faultlens.arrays import Integers, Matrix, Vector
+from faultlens.fitting.moments import Moments, left_over
 from faultlens.fitting.predictor import Predictor
 
 # In rows' worth of a standardised signal.
-_PENALTIES = (1e-5, 1e-3, 0.1, 1.0, 10.0, 100.0, 1000.0)
+_PENALTIES = (1e-5, 1e-3, 0.03, 0.3, 1.0, 3.0, 10.0, 30.0, 100.0, 300.0, 3000.0)
 _OWN_PENALTY = 0.05  # a signal's own past is nearly always of use
 _CLEAR_EFFECT = 25.0  # χ² beyond chance
 
 
 class Regression(NamedTuple):
-    lags: int
-    penalty: float
-    direct: Integers  # the inputs that act on the outputs within the same sample
+    """Each principal direction of the errors has a penalty of its own.
 
-    def regressors(self, moments: Moments) -> Integers:
-        return np.concatenate([self.direct, moments.past(self.lags)])
+    A noisy one is then shrunk hard, while a controller's exact law is kept exact.
+    """
+
+    lags: int
+    direct: Integers  # the inputs that act on the outputs within the same sample
+    directions: Matrix  # (outputs, outputs), orthonormal
+    penalties: Vector
 
     def weights(self, moments: Moments, products: Matrix) -> Matrix:
-        """(regressors, outputs). Each penalty grows with the square of the lag."""
-        places = self.regressors(moments)
-        growth = np.maximum(places // moments.width, 1) ** 2
-        inverse = np.linalg.inv(products[np.ix_(places, places)] + np.diag(self.penalty * growth))
-        weights = inverse @ products[np.ix_(places, moments.now)]
-        # Woodbury's identity lightens each output's penalty on its own lags.
-        own = len(self.direct) + moments.now[:, None] + moments.width * np.arange(self.lags)
-        relief = (self.penalty - min(_OWN_PENALTY, self.penalty / 2)) * growth[own[0]]
-        core = np.diag(1 / relief) - inverse[own[:, :, None], own[:, None, :]]
-        mine = weights[own, np.arange(moments.outputs)[:, None]]
-        change = np.linalg.solve(core, mine[:, :, None])[:, :, 0]
-        return np.asarray(weights + np.einsum("rok,ok->ro", inverse[:, own], change))
+        """(regressors, outputs)."""
+        parts = []
+        for penalty in np.unique(self.penalties):
+            own = self.directions[:, self.penalties == penalty]
+            parts.append(_ridge(moments, products, self.lags, self.direct, penalty) @ own @ own.T)
+        return np.asarray(np.sum(parts, axis=0))
 
     def held_out_noise(self, moments: Moments) -> Matrix:
-        places = np.concatenate([moments.now, self.regressors(moments)])
+        places = np.concatenate([moments.now, self.direct, moments.past(self.lags)])
         total = np.zeros((moments.outputs, moments.outputs))
-        for block in range(BLOCKS):
+        for block, products in enumerate(moments.blocks):
             error = np.vstack([np.eye(len(total)), -self.weights(moments, moments.without(block))])
-            total += error.T @ moments.blocks[block][np.ix_(places, places)] @ error
+            total += error.T @ products[np.ix_(places, places)] @ error
         return total / moments.rows + 1e-12 * np.eye(len(total))
 
     def coefficients(
@@ -68,13 +65,34 @@ class Regression(NamedTuple):
         )
 
 
+def _ridge(
+    moments: Moments, products: Matrix, lags: int, direct: Integers, penalty: float
+) -> Matrix:
+    """The penalty grows with the square of the lag."""
+    places = np.concatenate([direct, moments.past(lags)])
+    growth = np.maximum(places // moments.width, 1) ** 2
+    inverse = np.linalg.inv(products[np.ix_(places, places)] + np.diag(penalty * growth))
+    weights = inverse @ products[np.ix_(places, moments.now)]
+    # Woodbury's identity lightens each output's penalty on its own lags.
+    own = len(direct) + moments.now[:, None] + moments.width * np.arange(lags)
+    relief = (penalty - min(_OWN_PENALTY, penalty / 2)) * growth[own[0]]
+    core = np.diag(1 / relief) - inverse[own[:, :, None], own[:, None, :]]
+    mine = weights[own, np.arange(moments.outputs)[:, None]]
+    change = np.linalg.solve(core, mine[:, :, None])[:, :, 0]
+    return np.asarray(weights + np.einsum("rok,ok->ro", inverse[:, own], change))
+
+
 def best_regression(moments: Moments, direct: Integers, lags: int) -> tuple[Regression, float]:
     """With its held-out cost: the log of the determinant of its innovations' covariance."""
-    costs = [
-        (regression, float(np.linalg.slogdet(regression.held_out_noise(moments))[1]))
-        for regression in (Regression(lags, penalty, direct) for penalty in _PENALTIES)
-    ]
-    return min(costs, key=lambda pair: pair[1])
+    plain = Regression(lags, direct, np.eye(moments.outputs), np.zeros(moments.outputs))
+    uniform = [plain._replace(penalties=plain.penalties + penalty) for penalty in _PENALTIES]
+    noises = np.array([regression.held_out_noise(moments) for regression in uniform])
+    costs = np.linalg.slogdet(noises)[1]
+    _, directions = np.linalg.eigh(noises[costs.argmin()])
+    errors = np.einsum("id,pij,jd->pd", directions, noises, directions)
+    mixed = Regression(lags, direct, directions, np.array(_PENALTIES)[errors.argmin(axis=0)])
+    cost = float(np.linalg.slogdet(mixed.held_out_noise(moments))[1])
+    return (mixed, cost) if cost < costs.min() else (uniform[costs.argmin()], float(costs.min()))
 
 
 def _effect(moments: Moments, targets: Integers, base: Integers, more: Integers) -> Matrix:

@@ -8,15 +8,13 @@ from scipy import signal, special
 
 from faultlens.arrays import Mask, Matrix, Vector
 from faultlens.diagnosis import screen
-from faultlens.fitting.predictor import GATE
-from faultlens.fitting.validation import Block, covariance, widened
+from faultlens.fitting.validation import GATE, Block, covariance, widened
 from faultlens.model.plant import AlarmSettings
 
 # As rare as this many sigmas of a Gaussian.
 _CLEAR_AND_RAISE = np.array([2.0, 5.0])
 _SIGNAL_SIGMAS = 6.0
 _LEAST_N_SIGMA = 5.0
-_DRIFT_MARGIN = 2.0  # a drift's rate may well change
 _RARE = 1e-4  # the share of healthy samples past a limit, however heavy the tails
 _MARGIN = 1.1
 _TAIL, _TAIL_SIGMAS = 1e-3, 4.0  # the share of an output's residuals that may pass these sigmas
@@ -46,7 +44,10 @@ class Calibration:
     upsets: list[int]  # the rows at which these limits raise an alarm in the held-out data
 
 
-def calibrate(blocks: list[Block], least_sigma: Vector, drifting: Mask) -> Calibration:
+def calibrate(
+    blocks: list[Block], least_sigma: Vector, drifting: Mask, looks: Vector
+) -> Calibration:
+    """looks: see `Drift`."""
     least = np.maximum(least_sigma, _tail_sigmas(blocks, widened(covariance(blocks), least_sigma)))
     parts = []
     for block in blocks:
@@ -54,13 +55,15 @@ def calibrate(blocks: list[Block], least_sigma: Vector, drifting: Mask) -> Calib
         noise = widened(covariance([other for other in blocks if other is not block]), least)
         parts.append(_statistics(block.innovations, noise, drifting))
     whole = Statistics(*map(np.concatenate, zip(*parts, strict=True)))
-    limits = _limits(whole, drifting)
+    limits = _limits(whole, drifting, looks)
 
     half = len(whole.scatter) // 2
     halves = [
         Statistics(*(part[rows] for part in whole)) for rows in (slice(half), slice(half, None))
     ]
-    crossed = [_in_alarm(one, _limits(other, drifting)) for one, other in (halves, halves[::-1])]
+    crossed = [
+        _in_alarm(one, _limits(other, drifting, looks)) for one, other in (halves, halves[::-1])
+    ]
     rows = np.concatenate([block.rows.start + np.flatnonzero(block.scored) for block in blocks])
     raised = np.diff(_in_alarm(whole, limits).astype(int), prepend=0) > 0
     noise = widened(covariance(blocks), least)
@@ -120,15 +123,18 @@ def _rare(values: Vector) -> float:
     return float(np.quantile(values, 1 - _RARE)) if len(values) * _RARE >= 1 else 0.0
 
 
-def _limits(found: Statistics, drifting: Mask) -> Limits:
+def _limits(found: Statistics, drifting: Mask, looks: Vector) -> Limits:
+    # A level that was seen only a few times will go where the records never did.
+    doubt = 1 / np.sqrt(looks)
     weight, outputs = screen.SCATTER_WEIGHT, len(drifting)
     usual = np.array([np.sqrt(np.mean(column**2, dtype=float)) for column in found.means.T])
     signals = _SIGNAL_SIGMAS * np.maximum(usual, 1 / np.sqrt(screen.MEAN_SAMPLES))
     signals = np.maximum(signals, [_MARGIN * _rare(column) for column in found.means.T])
     return Limits(
         scatter=_pair(found.scatter, 2 / outputs * weight / (2 - weight)),
-        shift=_pair(found.shift, 2 / max(outputs - int(drifting.sum()), 1)),
-        signals=signals * np.where(drifting, _DRIFT_MARGIN, 1.0),
+        shift=_pair(found.shift, 2 / max(outputs - int(drifting.sum()), 1))
+        * (1 + doubt[~drifting].max(initial=0.0)),
+        signals=signals * (1 + 2 * doubt),
         n_sigma=float(np.clip(_MARGIN * np.quantile(found.peaks, 1 - _TAIL), _LEAST_N_SIGMA, GATE)),
     )
 

@@ -7,9 +7,8 @@ from functools import cache, partial
 import numpy as np
 
 from faultlens.arrays import Mask, Matrix, Vector
-from faultlens.fitting import traits
 from faultlens.fitting.autoregression import Regression, best_regression, direct_inputs, fed_back
-from faultlens.fitting.moments import BLOCKS, gather, usable_rows
+from faultlens.fitting.moments import gather, usable_rows
 from faultlens.fitting.predictor import Predictor
 from faultlens.fitting.report import Progress
 from faultlens.fitting.series import Series
@@ -23,7 +22,7 @@ _MOST_REGRESSORS = 240
 _ROWS_A_REGRESSOR = 8
 _ROWS_TO_CHOOSE = 2500  # of each block
 _AS_GOOD = 0.003  # a smaller model is taken if each variance is within this share of the best's
-_MOSTLY_INPUTS = 0.25  # of a signal's variance, left by its response to the inputs
+_LEVEL_WORTH, _LEVEL_RISK = 0.05, 0.01  # shares of an innovation's variance
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,16 +47,20 @@ class Identified:
         return self.candidate.fitted_without(block).summed(self.drifting, self.change_scale)
 
 
-def identify(series: Series, least_sigma: Vector, progress: Progress) -> Identified:
-    """Moves the series' centre to a point of rest, and improves its guesses at missing values."""
+def identify(
+    series: Series, choices: list[Mask], least_sigma: Vector, progress: Progress
+) -> Identified:
+    """Moves the series' centre to a point of rest, and improves its guesses at missing values.
+
+    choices: the sets of outputs that may be taken to drift.
+    """
     lags = _longest_past(series)
     changes = np.array([np.diff(y)[series.ages[1:] > 0].std() or 1.0 for y in series.y.T])
     progress(0.2, "Looking for drift")
-    tried = [
-        _Attempt(series, drifting, changes, lags, least_sigma)
-        for drifting in _drift_choices(series)
-    ]
-    attempt = min(tried, key=lambda each: each.cost)
+    tried = [_Attempt(series, drifting, changes, lags, least_sigma) for drifting in choices]
+    # A level shows lasting faults. But only other records can prove that it is to be trusted.
+    handicap = _LEVEL_WORTH if len(series.starts) > 2 else -_LEVEL_RISK
+    attempt = min(tried, key=lambda each: each.cost + handicap * each.drifting.sum())
     for turn in range(1 if series.present.mean() > 0.99 else 3):
         progress(0.35 + 0.05 * turn, "Filling gaps and dropping outliers")
         _recentre(series, attempt)
@@ -67,12 +70,15 @@ def identify(series: Series, least_sigma: Vector, progress: Progress) -> Identif
         attempt = _Attempt(series, attempt.drifting, changes, lags, least_sigma)
 
     progress(0.55, "Choosing the order")
-    scores = []
+    scores, every = [], (None, *range(len(attempt.moments.blocks)))
     for candidate in attempt.candidates():
         found = attempt.identified(candidate)
-        if candidate.regression or all(found.predictor(b).stable for b in (None, *range(BLOCKS))):
-            blocks = list(held_out(series, lags, found.predictor, found.noise, _ROWS_TO_CHOOSE))
-            noise = widened(covariance(blocks), 0 * least_sigma)
+        if candidate.regression or all(found.predictor(b).stable for b in every):
+            # A gate would flatter a poor model.
+            blocks = held_out(
+                series, lags, found.predictor, found.noise, gate=np.inf, most_rows=_ROWS_TO_CHOOSE
+            )
+            noise = widened(covariance(list(blocks)), 0 * least_sigma)
             scores.append((float(np.linalg.slogdet(noise)[1]), candidate, noise))
     good = min(cost for cost, _, _ in scores) + _AS_GOOD * len(series.outputs)
     _, candidate, noise = min((s for s in scores if s[0] <= good), key=lambda s: s[1].states)
@@ -135,17 +141,6 @@ def _longest_past(series: Series) -> int:
     return max(fitting, default=1)
 
 
-def _drift_choices(series: Series) -> list[Mask]:
-    """An output drifts if the records are too short to show its usual level.
-
-    Where the inputs explain most of it, its level may be of use even so, and both are tried.
-    """
-    rest = traits.unexplained(series.u, series.y, series.ages == 0)
-    slow = np.array([traits.looks(column) < traits.LEAST_LOOKS for column in rest.T])
-    surely = slow & (rest.var(axis=0) > _MOSTLY_INPUTS)
-    return [surely, slow] if (slow != surely).any() else [surely]
-
-
 def _recentre(series: Series, attempt: _Attempt) -> None:
     """To the outputs at which the plant rests under the mean inputs. It then needs no constant."""
     moments, level = attempt.moments, np.flatnonzero(~attempt.drifting)
@@ -163,8 +158,10 @@ def _recentre(series: Series, attempt: _Attempt) -> None:
 
 def _refill(series: Series, found: Identified) -> bool:
     """Puts the model's estimate in place of each missing or aberrant value. False if none is."""
+    series.trusted[:] = series.present
     blocks = list(held_out(series, found.lags, lambda _: found.predictor(None), found.noise))
     for block in blocks:
         errors, unused = block.errors, ~block.errors.used
         series.y[block.rows][unused] = (errors.predicted + errors.innovations)[unused]
+        series.trusted[block.rows] = errors.used
     return not all(block.errors.used.all() for block in blocks)

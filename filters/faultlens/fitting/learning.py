@@ -9,6 +9,7 @@ from faultlens.arrays import Matrix, Vector
 from faultlens.diagnosis.messages import moment
 from faultlens.fitting import traits
 from faultlens.fitting.calibration import Calibration, calibrate
+from faultlens.fitting.drift import find_drift
 from faultlens.fitting.identification import Identified, identify
 from faultlens.fitting.realisation import alarm_keys, plant_keys
 from faultlens.fitting.records import read_records
@@ -44,10 +45,11 @@ def learn(
     shown = np.where(series.present[plotted], series.y[plotted], np.nan)
     shown, variances = _in_units(series, shown), series.y.var(axis=0)
 
-    found = identify(series, steps / _HELD_STEP_SIGMAS, tell)
+    drift = find_drift(series)
+    found = identify(series, drift.choices, steps / _HELD_STEP_SIGMAS, tell)
     tell(0.75, "Setting the alarm limits")
     blocks = list(held_out(series, found.lags, found.predictor, found.noise))
-    calibration = calibrate(blocks, steps / _HELD_STEP_SIGMAS, found.drifting)
+    calibration = calibrate(blocks, steps / _HELD_STEP_SIGMAS, found.drifting, drift.looks)
 
     tell(0.95, "Writing the model")
     method, signals = _method(found), series.inputs + series.outputs

@@ -9,7 +9,8 @@ import numpy as np
 from faultlens.arrays import Integers, Mask, Matrix, Vector
 from faultlens.fitting.series import Series
 
-BLOCKS = 8
+_BLOCKS = 8
+_LARGEST_BLOCK = 0.45  # of the rows
 _CHUNK = 4096  # rows
 
 
@@ -23,7 +24,7 @@ class Moments:
     inputs: int
     outputs: int
     lags: int
-    blocks: Matrix  # (BLOCKS, size, size)
+    blocks: Matrix  # (blocks, size, size)
 
     @cached_property
     def total(self) -> Matrix:
@@ -53,18 +54,26 @@ def usable_rows(series: Series, lags: int) -> Mask:
     return np.asarray((series.ages > lags) & series.present.any(axis=1))
 
 
-def block_edges(usable: Mask) -> list[int]:
-    """Rows that cut the table into blocks with equally many usable rows."""
+def block_edges(series: Series, usable: Mask) -> list[int]:
+    """Rows that cut the table into the blocks that are held out in turn.
+
+    Whole records, if there are enough: the next record will be a new one too.
+    """
     rows = np.flatnonzero(usable)
-    return [0, *(int(rows[k * len(rows) // BLOCKS]) for k in range(1, BLOCKS)), len(usable)]
+    even = rows[np.arange(_BLOCKS) * len(rows) // _BLOCKS]
+    starts = np.unique(series.starts[np.abs(series.starts - even[:, None]).argmin(axis=1)])
+    sizes = np.diff(np.searchsorted(rows, [*starts, len(usable)]))
+    by_record = 0 < sizes.min() <= sizes.max() <= _LARGEST_BLOCK * len(rows)
+    return [0, *map(int, (starts if by_record else even)[1:]), len(usable)]
 
 
 def gather(series: Series, drifting: Mask, change_scale: Vector, lags: int) -> Moments:
     inputs, width = len(series.inputs), series.values.shape[1]
     usable, size = usable_rows(series, lags), width * (lags + 1) + 1
     differenced = inputs + np.flatnonzero(drifting)
-    blocks = np.zeros((BLOCKS, size, size))
-    for block, (start, end) in zip(blocks, pairwise(block_edges(usable)), strict=True):
+    edges = block_edges(series, usable)
+    blocks = np.zeros((len(edges) - 1, size, size))
+    for block, (start, end) in zip(blocks, pairwise(edges), strict=True):
         for first in range(max(start, lags + 1), end, _CHUNK):
             last = min(first + _CHUNK, end)
             levels = series.values[first - lags - 1 : last]

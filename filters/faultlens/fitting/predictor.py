@@ -8,7 +8,6 @@ from faultlens.arrays import Integers, Mask, Matrix, Vector
 from faultlens.compiled import hot_routine, kernel
 from faultlens.estimators.algebra import row_times
 
-GATE = 8.0  # sigmas
 _LONGEST_BURST = 2  # an aberrant value that lasts longer is the plant's doing
 
 
@@ -63,6 +62,8 @@ def run(
     values: Matrix,
     present: Mask,
     ages: Integers,
+    *,
+    gate: float,
     settle: int,
     first: int,
 ) -> Errors:
@@ -77,6 +78,7 @@ def run(
     _run(
         *map(np.ascontiguousarray, (np.hstack([A, B, K]), np.hstack([C, D]), at_rest)),
         *map(np.ascontiguousarray, (noise, np.linalg.inv(noise), values, ages)),
+        gate,
         settle,
         first,
         *errors,
@@ -104,6 +106,7 @@ def _run(
     precision: Matrix,
     values: Matrix,
     ages: Integers,
+    gate: float,
     settle: int,
     first: int,
     innovations: Matrix,
@@ -132,7 +135,7 @@ def _run(
                 if not used[row, i] and partial[i, i] != 0.0:
                     _leave_out(partial, i)
                     whole = False
-            worst, largest = -1, GATE if age > settle else np.inf
+            worst, largest = -1, gate if age > settle else np.inf
             for i in range(outputs):
                 scores[i] = row_times(partial, i, error)
                 size = abs(scores[i]) / np.sqrt(partial[i, i]) if used[row, i] else 0.0
@@ -144,7 +147,7 @@ def _run(
         for i in range(outputs):
             if not used[row, i]:
                 error[i] = row_times(noise, i, scores)
-            elif scores[i] ** 2 <= GATE**2 * partial[i, i]:
+            elif scores[i] ** 2 <= gate**2 * partial[i, i]:
                 bursts[i] = 0
             innovations[row, i] = error[i]
         counts = row >= first and ages[row] > settle and used[row].any()

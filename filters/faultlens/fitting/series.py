@@ -27,8 +27,10 @@ class Series:
     outputs: tuple[str, ...]
     values: Matrix  # (rows, inputs + outputs), with a guess for each missing value
     present: Mask  # (rows, outputs)
+    trusted: Mask  # present, and not found to be aberrant
     ages: Integers  # each row's place in its run
     times: Integers
+    starts: Integers  # each record's first row
     centre: Vector  # a value in the user's units is centre + scale × ours
     scale: Vector
     dropped: dict[str, str] = field(default_factory=dict)
@@ -86,8 +88,10 @@ def prepare(records: Records) -> Series:
         outputs=tuple(kept[i] for i in outputs),
         values=values,
         present=measured,
+        trusted=measured.copy(),
         ages=ages,
         times=times,
+        starts=places[np.cumsum([0, *map(len, records.tables[:-1])])],
         centre=np.array(centre)[rows],
         scale=np.array(scale)[rows],
         dropped=dropped,

@@ -8,9 +8,10 @@ import numpy as np
 
 from faultlens.arrays import Mask, Matrix, Vector
 from faultlens.fitting.moments import block_edges, usable_rows
-from faultlens.fitting.predictor import GATE, Errors, Predictor, run
+from faultlens.fitting.predictor import Errors, Predictor, run
 from faultlens.fitting.series import Series
 
+GATE = 8.0  # sigmas
 _RUN_UP = 300  # rows before a block, in which the predictor forgets its start
 
 
@@ -31,24 +32,26 @@ def held_out(
     lags: int,
     fitted_without: Callable[[int], Predictor],
     noise: Matrix,
+    *,
+    gate: float = GATE,
     most_rows: int | None = None,
 ) -> Iterator[Block]:
     """noise: a first guess at the innovations' covariance. most_rows: of each block."""
     usable, precision = usable_rows(series, lags), np.linalg.inv(noise)
-    for number, (start, end) in enumerate(pairwise(block_edges(usable))):
+    for number, (start, end) in enumerate(pairwise(block_edges(series, usable))):
         if most_rows:
             end = min(end, start + int(usable[start:end].argmax()) + most_rows)
         first = max(start - _RUN_UP, start - int(series.ages[start]))
         span, own = slice(first, end), slice(start - first, None)
-        table = series.values[span], series.present[span], series.ages[span]
+        table = series.values[span], series.trusted[span], series.ages[span]
         innovations, used, predicted, unseen = run(
-            fitted_without(number), noise, *table, settle=lags, first=own.start
+            fitted_without(number), noise, *table, gate=gate, settle=lags, first=own.start
         )
         errors = Errors(innovations[own], used[own], predicted[own], unseen)
         scored = usable[start:end] & errors.used.any(axis=1)
         # One upset in healthy data must not blind the model.
         peaks = np.abs(errors.innovations @ (precision / np.sqrt(np.diag(precision)))).max(axis=1)
-        tamed = errors.innovations[scored] / np.maximum(peaks[scored] / GATE, 1.0)[:, None]
+        tamed = errors.innovations[scored] / np.maximum(peaks[scored] / gate, 1.0)[:, None]
         yield Block(slice(start, end), errors, scored, tamed.T @ tamed + noise @ unseen @ noise)
 
 
