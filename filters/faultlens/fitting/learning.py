@@ -54,9 +54,10 @@ def learn(
     tell(0.95, "Writing the model")
     method, signals = _method(found), series.inputs + series.outputs
     span = f"{moment(int(series.times.min()))} to {moment(int(series.times.max()))}"
+    source = f"{rows:,} rows of {listed(records.labels)}"
     units = {name: unit for name, unit in records.units.items() if name in signals}
     document = {
-        "description": f"Fitted on {rows:,} rows of {listed(records.labels)}, from {span}: {method}.",
+        "description": f"Fitted on {source}, from {span}: {method}.",
         "sample_period": records.sample_period,
         **plant_keys(series, found, calibration.noise),
         **({"units": units} if units else {}),
@@ -133,8 +134,8 @@ def _warnings(
     signals = series.values.shape[1]
     if rows < max(1000, _FEW_ROWS_A_SIGNAL * signals):
         yield (
-            f"{rows:,} rows are few for {signals} signal{'s' * (signals > 1)}. Whatever the healthy "
-            "plant did not do in them will raise an alarm."
+            f"{rows:,} rows are few for {signals} signal{'s' * (signals > 1)}. Whatever the "
+            "healthy plant did not do in them will raise an alarm."
         )
     if drifting := [series.outputs[i] for i in np.flatnonzero(found.drifting)]:
         yield (
@@ -152,4 +153,4 @@ def _warnings(
             "not healthy then, cut that out."
         )
     if calibration.false_alarm_share > _MANY_FALSE_ALARMS:
-        yield "The two halves of the data differ, so the plant may have modes that they don't cover."
+        yield "The two halves of the data differ: the plant may have more modes than these."

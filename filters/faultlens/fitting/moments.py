@@ -85,8 +85,9 @@ def gather(series: Series, drifting: Mask, change_scale: Vector, lags: int) -> M
     return Moments(inputs, width - inputs, lags, blocks)
 
 
-def left_over(products: Matrix, targets: Integers, regressors: Integers) -> Matrix:
+def left_over(products: Matrix, targets: Integers, regressors: Integers) -> Vector:
     """Each target's sum of squares after least squares."""
     known, cross = products[np.ix_(regressors, regressors)], products[np.ix_(regressors, targets)]
     weights = np.linalg.solve(known + 1e-9 * products[-1, -1] * np.eye(len(known)), cross)
-    return np.maximum(products[targets, targets] - np.sum(weights * cross, axis=0), 1e-12)
+    left: Vector = products[targets, targets] - np.sum(weights * cross, axis=0)
+    return np.maximum(left, 1e-12)

@@ -75,14 +75,11 @@ def run(
     at_rest = np.linalg.solve(np.eye(len(A)) - A + K @ C, np.hstack([B - K @ D, K]))
     shape = present.shape
     errors = Errors(np.empty(shape), present.copy(), np.empty(shape), np.zeros_like(noise))
-    _run(
-        *map(np.ascontiguousarray, (np.hstack([A, B, K]), np.hstack([C, D]), at_rest)),
-        *map(np.ascontiguousarray, (noise, np.linalg.inv(noise), values, ages)),
-        gate,
-        settle,
-        first,
-        *errors,
+    advance, observe, at_rest, noise, precision = map(
+        np.ascontiguousarray,
+        (np.hstack([A, B, K]), np.hstack([C, D]), at_rest, noise, np.linalg.inv(noise)),
     )
+    _run(advance, observe, at_rest, noise, precision, values, ages, gate, settle, first, *errors)
     return errors
 
 

@@ -53,7 +53,7 @@ def prepare(records: Records) -> Series:
     names, inputs = records.inputs + records.outputs, len(records.inputs)
     _refuse_too_few(sum(map(len, records.tables)), 1)
     places, ages, times = _steps(records)
-    columns, present, kept = np.empty((len(names), len(ages))), [], []
+    columns, present, kept = np.empty((len(names), len(ages))), [], list[str]()
     dropped, wild, centre, scale = {}, {}, [], []
     for index, name in enumerate(names):
         signal = np.concatenate([table[:, index] for table in records.tables])
@@ -167,7 +167,7 @@ def _refuse_unusable(outputs: int, inputs: int, dropped: dict[str, str]) -> None
     if max(outputs, inputs) > MAX_NAMES // 2:
         raise DataError(
             f"There are {outputs} outputs and {inputs} inputs, and a fit takes up to "
-            f"{MAX_NAMES // 2} of each. Choose the signals, or fit each unit of the plant by itself."
+            f"{MAX_NAMES // 2} of each. Choose the signals, or fit each unit by itself."
         )
 
 
@@ -176,5 +176,5 @@ def _refuse_too_few(rows: int, signals: int) -> None:
     if rows < needed:
         raise DataError(
             f"There are {rows} usable rows, and a fit needs at least {needed}: "
-            f"{_ROWS_A_SIGNAL} for each signal, and never under {_LEAST_ROWS}. Give a longer record."
+            f"{_ROWS_A_SIGNAL} for each signal, and never under {_LEAST_ROWS}. Give more data."
         )

@@ -61,6 +61,6 @@ def covariance(blocks: list[Block]) -> Matrix:
 
 
 def widened(noise: Matrix, least: Vector) -> Matrix:
-    """With noise of its own added to each output whose sigma, given the others, is below `least`."""
+    """With noise added to each output whose sigma, given the others, is below `least`."""
     noise = noise + np.diag(1e-7 * np.diag(noise) + 1e-14)
     return np.asarray(noise + np.diag(np.maximum(least**2 - 1 / np.diag(np.linalg.inv(noise)), 0)))
