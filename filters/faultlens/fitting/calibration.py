@@ -1,15 +1,18 @@
 """Alarm limits from held-out innovations. `diagnosis/screen.py` has the tests themselves."""
 
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import signal, special
 
 from faultlens.arrays import Mask, Matrix, Vector
 from faultlens.diagnosis import screen
 from faultlens.fitting.validation import GATE, Block, covariance, widened
 from faultlens.model.plant import AlarmSettings
+
+Item = TypeVar("Item")
 
 # As rare as this many sigmas of a Gaussian.
 _CLEAR_AND_RAISE = np.array([2.0, 5.0])
@@ -41,33 +44,34 @@ class Calibration:
     noise: Matrix
     limits: Limits
     false_alarm_share: float
-    upsets: list[int]  # the rows at which these limits raise an alarm in the held-out data
+    upsets: list[int]  # the rows at which the other blocks' limits raise an alarm
 
 
 def calibrate(
     blocks: list[Block], least_sigma: Vector, drifting: Mask, looks: Vector
 ) -> Calibration:
     """looks: see `Drift`."""
-    least = np.maximum(least_sigma, _tail_sigmas(blocks, widened(covariance(blocks), least_sigma)))
-    parts = []
-    for block in blocks:
-        # With many signals, a covariance flatters the rows that it came from.
-        noise = widened(covariance([other for other in blocks if other is not block]), least)
-        parts.append(_statistics(block.innovations, noise, drifting))
-    whole = Statistics(*map(np.concatenate, zip(*parts, strict=True)))
-    limits = _limits(whole, drifting, looks)
+    first_guess = widened(covariance(blocks), least_sigma)
+    sizes = [np.abs(_residuals(b.innovations, first_guess), dtype=np.float32) for b in blocks]
 
-    half = len(whole.scatter) // 2
-    halves = [
-        Statistics(*(part[rows] for part in whole)) for rows in (slice(half), slice(half, None))
-    ]
-    crossed = [
-        _in_alarm(one, _limits(other, drifting, looks)) for one, other in (halves, halves[::-1])
-    ]
+    def noise_without(number: int | None) -> Matrix:
+        tails = _tail_sigmas(np.vstack(_others(sizes, number)), first_guess)
+        return widened(covariance(_others(blocks, number)), np.maximum(least_sigma, tails))
+
+    def limits_without(number: int | None) -> Limits:
+        found = Statistics(*map(np.concatenate, zip(*_others(parts, number), strict=True)))
+        return _limits(found, drifting, looks)
+
+    # With many signals, a covariance flatters the rows that it came from.
+    parts = [_statistics(b.innovations, noise_without(n), drifting) for n, b in enumerate(blocks)]
+    in_alarm = np.concatenate([_in_alarm(part, limits_without(n)) for n, part in enumerate(parts)])
     rows = np.concatenate([block.rows.start + np.flatnonzero(block.scored) for block in blocks])
-    raised = np.diff(_in_alarm(whole, limits).astype(int), prepend=0) > 0
-    noise = widened(covariance(blocks), least)
-    return Calibration(noise, limits, float(np.concatenate(crossed).mean()), rows[raised].tolist())
+    upsets = rows[np.diff(in_alarm.astype(int), prepend=0) > 0].tolist()
+    return Calibration(noise_without(None), limits_without(None), float(in_alarm.mean()), upsets)
+
+
+def _others(items: list[Item], number: int | None) -> list[Item]:
+    return [item for place, item in enumerate(items) if place != number]
 
 
 def _residuals(innovations: Matrix, noise: Matrix) -> Matrix:
@@ -75,9 +79,8 @@ def _residuals(innovations: Matrix, noise: Matrix) -> Matrix:
     return np.asarray(innovations @ (precision / np.sqrt(np.diag(precision))))
 
 
-def _tail_sigmas(blocks: list[Block], noise: Matrix) -> Vector:
+def _tail_sigmas(sizes: NDArray[np.float32], noise: Matrix) -> Vector:
     """The sigmas that keep heavy tails within n·σ. A record's two largest errors don't count."""
-    sizes = np.vstack([np.abs(_residuals(b.innovations, noise), dtype=np.float32) for b in blocks])
     rank = max(3, int(_TAIL * len(sizes)))
     tails = np.array([np.partition(column, -rank)[-rank] for column in sizes.T])
     return np.asarray(tails / _TAIL_SIGMAS / np.sqrt(np.diag(np.linalg.inv(noise))))

@@ -10,6 +10,8 @@ from faultlens.fitting.series import Series
 
 _LEAST_LOOKS = 10.0
 _MOSTLY_INPUTS = 0.25  # of an output's variance, left by its response to the inputs
+_LEAST_DRIFT = 0.2  # of an output's variance
+_AVERAGED_POINTS = 300
 _MOST_POINTS = 20_000
 
 
@@ -21,10 +23,20 @@ class Drift(NamedTuple):
 def find_drift(series: Series) -> Drift:
     """Where the inputs explain most of a slow output, its level may be of use even so."""
     rest = _unexplained(series)
-    looks = np.array([min(map(_looks, pair)) for pair in zip(rest.T, series.y.T, strict=True)])
+    looks = np.array(
+        [min(map(_fewest_looks, pair)) for pair in zip(rest.T, series.y.T, strict=True)]
+    )
     slow = looks < _LEAST_LOOKS
     surely = slow & (rest.var(axis=0) > _MOSTLY_INPUTS)
     return Drift(looks, [surely, slow] if (slow != surely).any() else [surely])
+
+
+def _fewest_looks(values: Vector) -> float:
+    """Noise can hide a drift in a long record, and averaging brings it out."""
+    stride = len(values) // _AVERAGED_POINTS or 1
+    means = values[: len(values) // stride * stride].reshape(-1, stride).mean(axis=1)
+    matters = means.var() > _LEAST_DRIFT * values.var()
+    return min(_looks(values), _looks(means) if matters else np.inf)
 
 
 def _looks(values: Vector) -> float:

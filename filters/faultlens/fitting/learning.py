@@ -22,7 +22,6 @@ from faultlens.model.values import listed
 _PLOTTED_ROWS = 5000
 _HELD_STEP_SIGMAS = 3.0  # what a large step of a signal that holds its value may count as
 _FEW_ROWS_A_SIGNAL = 30
-_MANY_FALSE_ALARMS = 0.02
 
 
 def learn(
@@ -149,8 +148,6 @@ def _warnings(
         )
     if upsets := [moment(int(series.times[row])) for row in calibration.upsets]:
         yield (
-            f"The records themselves would raise an alarm at {listed(upsets, 3)}. If the plant was "
-            "not healthy then, cut that out."
+            f"At {listed(upsets, 3)} the plant is unlike the rest of the records, and the limits "
+            "allow for that. If it was not healthy then, cut that out."
         )
-    if calibration.false_alarm_share > _MANY_FALSE_ALARMS:
-        yield "The two halves of the data differ: the plant may have more modes than these."

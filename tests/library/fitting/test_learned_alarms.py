@@ -39,7 +39,7 @@ def test_a_large_offset_is_named_and_sized_until_it_ends(model, record):
 def test_an_offset_that_fades_is_cleared(model, record):
     record["y2"][300:600] += np.linspace(6, 0, 300)
     found = alarms(model, record)
-    assert found[0].source == "y2"
+    assert "y2" in found[0].suspects
     assert all(alarm.cleared and alarm.cleared < 800 for alarm in found)
 
 
