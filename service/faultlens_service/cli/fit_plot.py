@@ -85,4 +85,4 @@ def _draw_signal(
     explained = f": {percentage(signal.explained)} explained" * bool(np.isfinite(signal.explained))
     left.set_title(signal.name + explained)
     left.set_ylabel(unit)
-    right.set_title(f"error: {signal.error:.3g} {unit} RMS" if known else signal.remark)
+    right.set_title(f"RMS error: {signal.error:.3g} {unit}" if known else signal.remark)
