@@ -60,7 +60,7 @@ class Fleet:
             if created:
                 plant.version = 1
                 models.add(connection, plant, model, report.to_dict())
-                self._monitors.save(connection, plant, model, Monitor(model))
+                self._monitors.save(connection, plant, Monitor(model))
             elif self._monitors.model(connection, plant).fingerprint != model.fingerprint:
                 self._restart(connection, plant, model)
                 models.add(connection, plant, model, report.to_dict())
@@ -78,7 +78,7 @@ class Fleet:
     def _restart(self, connection: Connection, plant: Plant, new: Model | None = None) -> None:
         model = self._monitors.model(connection, plant)
         try:
-            monitor = self._monitors.take(connection, plant, model)
+            monitor = self._monitors.take(plant, model, plants.checkpoint(connection, plant))
             closed = monitor.reset(new)
         except CheckpointError:
             number = alarms.next_number(connection, plant)
@@ -92,7 +92,7 @@ class Fleet:
             model = new
             silence.follow_model(plant, model)
         alarming.publish(connection, plant, closed)
-        self._monitors.save(connection, plant, model, monitor)
+        self._monitors.save(connection, plant, monitor)
 
     def set_retention(self, plant_id: str, seconds: float | None) -> None:
         with self._database.write() as connection:

@@ -1,38 +1,49 @@
 """The one path that every sample takes."""
 
+import logging
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from faultlens.errors import DataError
+from faultlens.errors import DataError, FaultlensError
 from faultlens.model import Model
-from faultlens.results import Record
 from faultlens.telemetry.batch import MICROSECONDS, NO_TIME, Batch
-from faultlens_service import alarming, clock, silence
+from faultlens_service import clock
+from faultlens_service.errors import UnavailableError, UnknownPlantError
+from faultlens_service.intake import CLOCK_SLACK, Intake, Locked, Receipt
 from faultlens_service.limits import read_batch
-from faultlens_service.metrics import count_latency
 from faultlens_service.monitors import Monitors
-from faultlens_service.store import plants, samples
-from faultlens_service.store.alarms import AlarmRecord
+from faultlens_service.store import plants
 from faultlens_service.store.columns import EARLIEST
 from faultlens_service.store.database import Connection, Database
-from faultlens_service.store.plants import Plant
+from faultlens_service.store.plants import Edition
 
-CLOCK_SLACK = 3600 * MICROSECONDS
+__all__ = ["Delivery", "Ingest", "Reader", "Receipt"]
 
 Reader = Callable[[bytes, Model], Batch]
 
+log = logging.getLogger(__name__)
+
 
 @dataclass(frozen=True, slots=True)
-class Receipt:
-    accepted: int
-    duplicates: int
-    late: int
-    ignored: tuple[str, ...]
-    latest: Record | None
-    alarms: list[AlarmRecord]
+class Delivery:
+    """One batch for one plant. With `gather`, its rows may be pieces of samples."""
+
+    plant_id: str
+    data: bytes
+    read: Reader
+    gather: bool = False
+
+
+@dataclass(slots=True)
+class _Job:
+    delivery: Delivery
+    edition: Edition
+    model: Model
+    batch: Batch | Exception
+    receipt: Receipt | FaultlensError | None = None
 
 
 class Ingest:
@@ -45,69 +56,102 @@ class Ingest:
 
     def submit(self, plant_id: str, data: bytes, read: Reader) -> Receipt:
         """Filter and store a batch, whole or not at all. It is on disk when this returns."""
+        [outcome] = self._submit([Delivery(plant_id, data, read)])
+        if isinstance(outcome, Exception):
+            raise outcome
+        return outcome
+
+    def submit_many(self, items: Sequence[Delivery]) -> list[Receipt | FaultlensError]:
+        """Take batches of any plants, in this order and in one transaction.
+
+        An item that is refused has its error in place of a receipt, and costs no other.
+        Raises UnavailableError if the database fails: deliver them all again.
+        """
+        outcomes: list[Receipt | FaultlensError] = []
+        for item, outcome in zip(items, self._submit(items), strict=True):
+            if not isinstance(outcome, Receipt | FaultlensError):
+                log.error("A batch for %r failed.", item.plant_id, exc_info=outcome)
+                outcome = FaultlensError("The service failed on this batch, and has logged why.")
+            outcomes.append(outcome)
+        return outcomes
+
+    def _submit(self, items: Sequence[Delivery]) -> list[Receipt | Exception]:
         began = time.perf_counter()
-        while True:
-            with self._database.read() as connection:
-                seen = plants.find(connection, plant_id)
-                model = self._monitors.model(connection, seen)
-            batch = read_batch(read, data, model)  # before the lock, to hold up nobody
-            _check_times(batch)
-            with self._database.write() as connection:
-                plant = plants.find(connection, plant_id, lock=True)
-                if (plant.key, plant.version) != (seen.key, seen.version):
-                    continue  # the model changed meanwhile, and the columns may have too
-                receipt = self._apply(connection, plant, model, batch, began)
+        with self._database.read() as connection:
+            editions = plants.editions(connection, {item.plant_id for item in items})
+            models = {
+                plant_id: self._monitors.model_of(connection, plant_id, edition)
+                for plant_id, edition in editions.items()
+            }
+        # Parsed before the locks are taken, to hold up nobody.
+        jobs = {
+            index: _Job(item, editions[item.plant_id], model, _parse(item, model))
+            for index, item in enumerate(items)
+            if (model := models.get(item.plant_id)) is not None
+        }
+        while not self._commit([j for j in jobs.values() if isinstance(j.batch, Batch)], began):
+            pass
+        for plant_id in editions:
             self._announce(plant_id)
-            return receipt
+        return [_outcome(item, jobs.get(index)) for index, item in enumerate(items)]
 
-    def _apply(
-        self, connection: Connection, plant: Plant, model: Model, batch: Batch, began: float
-    ) -> Receipt:
-        """All that a batch changes. Several batches may share the caller's transaction."""
-        monitor = self._monitors.take(connection, plant, model)
-        known = {alarm.number for alarm in monitor.active_alarms}
-        results = monitor.run(batch)
-        accepted = len(results.filtered)
-        if accepted and results.filtered.times[-1] > clock.now() + CLOCK_SLACK:
-            raise DataError(
-                "Samples with no time are each one sample period after the last, and these would "
-                "end more than an hour ahead of the service's clock. Give them times.",
-                column="time",
-            )
+    def _commit(self, jobs: list[_Job], began: float) -> bool:
+        """False if a job failed halfway. It is then marked, and all were rolled back."""
+        if not jobs:
+            return True
+        running = None
+        try:
+            with self._database.write() as connection:
+                rows = plants.lock_many(connection, {job.edition.key for job in jobs})
+                found = {plant.key: (plant, checkpoint) for plant, checkpoint in rows}
+                intake = Intake(connection, self._monitors)
+                opened: dict[int, Locked] = {}
+                for running in jobs:
+                    key = running.edition.key
+                    try:
+                        if key not in found:
+                            raise UnknownPlantError(running.delivery.plant_id)
+                        plant, checkpoint = found[key]
+                        batch = self._batch(connection, running, plant)
+                        if key not in opened:
+                            opened[key] = intake.open(plant, running.model, checkpoint)
+                        running.receipt = intake.take(opened[key], batch, began)
+                    except FaultlensError as error:
+                        running.receipt = error
+                running = None
+                intake.finish()
+        except Exception as error:
+            if running is None or isinstance(error, UnavailableError):
+                raise
+            running.batch = error
+            return False
+        return True
 
-        plant.revision += 1
-        samples.append(connection, plant, results.filtered, results.table[:, 1:])
-        late = samples.add_late(connection, plant, model.signals, results.skipped)
-        duplicates = len(results.skipped) - late
-        changed = results.alarms
-        if accepted:
-            plant.dated |= batch.dated
-            changed = [*silence.hear(connection, plant, model, results.filtered.times), *changed]
-        records = alarming.publish(connection, plant, changed)
-
-        counters = plant.counters
-        counters.accepted += accepted
-        counters.duplicates += duplicates
-        counters.late += late
-        counters.rejected += int(results["rejected"].sum())
-        for alarm in results.alarms:
-            if alarm.number not in known:
-                counters.alarms[alarm.kind] = counters.alarms.get(alarm.kind, 0) + 1
-        count_latency(counters, time.perf_counter() - began)
-        self._monitors.save(connection, plant, model, monitor)
-
-        latest = results.record(-1) if accepted else _stored_latest(connection, plant)
-        raised_or_cleared = [
-            record
-            for alarm, record in zip(changed, records, strict=True)
-            if alarm.number not in known or alarm.cleared is not None
-        ]
-        return Receipt(accepted, duplicates, late, batch.ignored, latest, raised_or_cleared)
+    def _batch(self, connection: Connection, job: _Job, plant: plants.Plant) -> Batch:
+        if plant.version != job.edition.version:  # changed meanwhile, and the columns may have too
+            job.model = self._monitors.model(connection, plant)
+            job.batch = _parse(job.delivery, job.model)
+        if isinstance(job.batch, Exception):
+            raise job.batch
+        return job.batch
 
 
-def _stored_latest(connection: Connection, plant: Plant) -> Record | None:
-    block = samples.latest(connection, [plant.key]).get(plant.key)
-    return block.results()[0] if block else None
+def _outcome(item: Delivery, job: _Job | None) -> Receipt | Exception:
+    if job is None:
+        return UnknownPlantError(item.plant_id)
+    if isinstance(job.batch, Exception):
+        return job.batch
+    assert job.receipt is not None
+    return job.receipt
+
+
+def _parse(item: Delivery, model: Model) -> Batch | Exception:
+    try:
+        batch = read_batch(item.read, item.data, model)
+        _check_times(batch)
+    except Exception as error:
+        return error
+    return batch
 
 
 def _check_times(batch: Batch) -> None:

@@ -7,7 +7,7 @@ from faultlens.errors import CheckpointError
 from faultlens.model import Model
 from faultlens_service.store import models, plants
 from faultlens_service.store.database import Connection
-from faultlens_service.store.plants import Plant
+from faultlens_service.store.plants import Edition, Plant, State
 
 
 @dataclass(frozen=True, slots=True)
@@ -36,26 +36,33 @@ class Monitors:
 
     def model(self, connection: Connection, plant: Plant) -> Model:
         fingerprint = models.fingerprint(connection, plant)
-        known = self._models.get(plant.id)
-        if known is None or known[0] != fingerprint:
-            known = fingerprint, load_model(models.document(connection, plant))
-            self._models[plant.id] = known
+        return self.model_of(connection, plant.id, Edition(plant.key, plant.version, fingerprint))
+
+    def model_of(self, connection: Connection, plant_id: str, edition: Edition) -> Model:
+        known = self._models.get(plant_id)
+        if known is None or known[0] != edition.fingerprint:
+            document = models.document(connection, edition.key, edition.version)
+            known = edition.fingerprint, load_model(document)
+            self._models[plant_id] = known
         return known[1]
 
-    def take(self, connection: Connection, plant: Plant, model: Model) -> Monitor:
-        """The monitor of a locked plant. If the caller fails before `save`, it is dropped."""
-        checkpoint = plants.checkpoint(connection, plant)
+    def take(self, plant: Plant, model: Model, checkpoint: bytes | None) -> Monitor:
+        """The monitor of a locked plant. If the caller fails before `keep`, it is dropped."""
         idle = self._idle.pop(plant.id, None)
         if idle and (idle.fingerprint, idle.checkpoint) == (model.fingerprint, checkpoint):
             return idle.monitor
         return restore(model, checkpoint)
 
-    def save(self, connection: Connection, plant: Plant, model: Model, monitor: Monitor) -> None:
-        """Write the plant's row with the monitor's checkpoint, and keep the monitor."""
+    def keep(self, plant: Plant, monitor: Monitor) -> State:
+        """Hold the monitor for the next batch, and return what is to be stored."""
         checkpoint = monitor.checkpoint()
         plant.last_time = monitor.last_time
-        plants.save(connection, plant, checkpoint, monitor.health().to_dict())
-        self._idle[plant.id] = _Idle(model.fingerprint, checkpoint, monitor)
+        state = State(plant, checkpoint, monitor.health().to_dict())
+        self._idle[plant.id] = _Idle(monitor.model.fingerprint, checkpoint, monitor)
+        return state
+
+    def save(self, connection: Connection, plant: Plant, monitor: Monitor) -> None:
+        plants.save_states(connection, [self.keep(plant, monitor)])
 
     def forget(self, plant_id: str) -> None:
         self._models.pop(plant_id, None)

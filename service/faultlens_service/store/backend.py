@@ -2,17 +2,26 @@
 
 from collections.abc import Sequence
 from contextlib import AbstractContextManager
-from typing import Any, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import sqlalchemy as sa
 from sqlalchemy.dialects import postgresql, sqlite
 
 from faultlens.arrays import Integers, Matrix
-from faultlens.telemetry.batch import Batch
 
 WAIT_SECONDS = 30  # for a lock or a connection, before the request is turned away
 
 RowQuery = sa.Select[*tuple[Any, ...]]
+
+
+class Filtered(NamedTuple):
+    """Rows to store, of any plants whose samples and results are equally wide."""
+
+    plants: Integers
+    versions: Integers
+    times: Integers
+    signals: Matrix
+    results: Matrix
 
 
 class Backend(Protocol):
@@ -28,9 +37,7 @@ class Backend(Protocol):
     def insert(self, table: sa.Table) -> sqlite.Insert | postgresql.Insert:
         """An INSERT that takes ON CONFLICT."""
 
-    def append(
-        self, connection: sa.Connection, plant: int, version: int, batch: Batch, results: Matrix
-    ) -> None:
+    def append(self, connection: sa.Connection, filtered: Filtered) -> None:
         """Store filtered samples by the fastest way there is."""
 
     def at(self, query: RowQuery, times: Integers, variants: Integers) -> RowQuery:

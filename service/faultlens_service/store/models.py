@@ -50,8 +50,8 @@ def fingerprint(connection: sa.Connection, plant: Plant) -> str:
     return str(found.scalar_one())
 
 
-def document(connection: sa.Connection, plant: Plant) -> Document:
-    found = connection.execute(_DOCUMENT, {"plant": plant.key, "version": plant.version})
+def document(connection: sa.Connection, key: int, version: int) -> Document:
+    found = connection.execute(_DOCUMENT, {"plant": key, "version": version})
     return dict(orjson.loads(found.scalar_one()))
 
 

@@ -1,15 +1,19 @@
 """A plant's own row: its checkpoint, counters and settings. Locking it locks the plant."""
 
-from collections.abc import Collection
+import re
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass, field, fields
-from typing import Any
+from typing import Any, NamedTuple
 
 import orjson
 import sqlalchemy as sa
 
 from faultlens_service.errors import UnknownPlantError
 from faultlens_service.store.backend import backend_of
-from faultlens_service.store.tables import plants
+from faultlens_service.store.tables import models, plants
+
+PLANTS_A_QUERY = 10_000
+_NO_ID = re.compile(r"[\x00\ud800-\udfff]")  # the drivers raise on these
 
 
 @dataclass(slots=True)
@@ -55,6 +59,22 @@ class Plant:
     counters: Counters
 
 
+class Edition(NamedTuple):
+    """Which model a plant has."""
+
+    key: int
+    version: int
+    fingerprint: str
+
+
+class State(NamedTuple):
+    """A plant's row with its monitor's part."""
+
+    plant: Plant
+    checkpoint: bytes
+    health: dict[str, Any]
+
+
 _SELECT = sa.select(*(plants.c[column.name] for column in fields(Plant)))
 _BY_ID = _SELECT.where(plants.c.id == sa.bindparam("id"))
 _LOCK_BY_ID = _BY_ID.with_for_update(key_share=True)
@@ -62,11 +82,51 @@ _THIS_PLANT = plants.c.key == sa.bindparam("plant")
 _UPDATE = plants.update().where(_THIS_PLANT)
 _CHECKPOINT = sa.select(plants.c.checkpoint).where(_THIS_PLANT)
 _SAVED = ("version", "revision", "last_time", "last_ingest", "silent_at", "dated", "retention")
+_NAMES = tuple(column.name for column in fields(Plant))
+_LOCK_BY_KEYS = (
+    _SELECT.add_columns(plants.c.checkpoint)
+    .where(plants.c.key.in_(sa.bindparam("keys")), plants.c.id.is_not(None))
+    .order_by(plants.c.key)
+    .with_for_update(key_share=True)
+)
+_EDITIONS = (
+    sa.select(plants.c.id, plants.c.key, plants.c.version, models.c.fingerprint)
+    .join(models, sa.and_(models.c.plant == plants.c.key, models.c.version == plants.c.version))
+    .where(plants.c.id.in_(sa.bindparam("ids")))
+)
 
 
-def _plant(row: sa.Row[Any]) -> Plant:
-    counters, pace = Counters(**orjson.loads(row.counters)), Pace(**orjson.loads(row.pace))
-    return Plant(**{**row._asdict(), "counters": counters, "pace": pace})
+def _plant(row: Sequence[Any]) -> Plant:
+    values = dict(zip(_NAMES, row, strict=False))
+    values["counters"] = Counters(**orjson.loads(values["counters"]))
+    values["pace"] = Pace(**orjson.loads(values["pace"]))
+    return Plant(**values)
+
+
+def _in_parts(items: Sequence[Any]) -> Iterator[Sequence[Any]]:
+    return (items[at : at + PLANTS_A_QUERY] for at in range(0, len(items), PLANTS_A_QUERY))
+
+
+def editions(connection: sa.Connection, ids: Collection[str]) -> dict[str, Edition]:
+    """Of those of these plants that exist. Any text may be asked for."""
+    possible = [name for name in ids if not _NO_ID.search(name)]
+    return {
+        name: Edition(*edition)
+        for part in _in_parts(possible)
+        for name, *edition in connection.execute(_EDITIONS, {"ids": part})
+    }
+
+
+def lock_many(connection: sa.Connection, keys: Collection[int]) -> list[tuple[Plant, bytes | None]]:
+    """Those that still exist, with their checkpoints.
+
+    Always locked in the order of their keys, so that no two callers can wait for each other.
+    """
+    return [
+        (_plant(row), row[-1])
+        for part in _in_parts(sorted(keys))
+        for row in connection.execute(_LOCK_BY_KEYS, {"keys": part})
+    ]
 
 
 def find(connection: sa.Connection, plant_id: str, *, lock: bool = False) -> Plant:
@@ -109,18 +169,25 @@ def health(connection: sa.Connection, keys: Collection[int]) -> dict[int, dict[s
     return {key: orjson.loads(text) for key, text in connection.execute(query)}
 
 
-def save(
-    connection: sa.Connection,
-    plant: Plant,
-    checkpoint: bytes | None = None,
-    health: dict[str, Any] | None = None,
-) -> None:
+def _values(plant: Plant) -> dict[str, Any]:
     values = {name: getattr(plant, name) for name in _SAVED}
     values["counters"] = orjson.dumps(plant.counters).decode()
     values["pace"] = orjson.dumps(plant.pace).decode()
-    if checkpoint is not None:
-        values |= {"checkpoint": checkpoint, "health": orjson.dumps(health).decode()}
-    connection.execute(_UPDATE, {"plant": plant.key, **values})
+    values["plant"] = plant.key
+    return values
+
+
+def save(connection: sa.Connection, plant: Plant) -> None:
+    connection.execute(_UPDATE, _values(plant))
+
+
+def save_states(connection: sa.Connection, states: Sequence[State]) -> None:
+    rows = [
+        {**_values(plant), "checkpoint": checkpoint, "health": orjson.dumps(health).decode()}
+        for plant, checkpoint, health in states
+    ]
+    if rows:
+        connection.execute(_UPDATE, rows)
 
 
 def revisions(connection: sa.Connection, ids: Collection[str]) -> dict[str, tuple[int, int]]:

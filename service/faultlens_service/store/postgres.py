@@ -10,8 +10,8 @@ import sqlalchemy as sa
 from sqlalchemy.dialects.postgresql import Insert
 
 from faultlens.arrays import Integers, Matrix
-from faultlens.telemetry.batch import MICROSECONDS, Batch
-from faultlens_service.store.backend import WAIT_SECONDS, RowQuery
+from faultlens.telemetry.batch import MICROSECONDS
+from faultlens_service.store.backend import WAIT_SECONDS, Filtered, RowQuery
 from faultlens_service.store.columns import Instant
 from faultlens_service.store.tables import sample_rows
 
@@ -91,20 +91,18 @@ class Postgres:
     def insert(self, table: sa.Table) -> Insert:
         return Insert(table)
 
-    def append(
-        self, connection: sa.Connection, plant: int, version: int, batch: Batch, results: Matrix
-    ) -> None:
+    def append(self, connection: sa.Connection, filtered: Filtered) -> None:
         columns: dict[str, np.ndarray[Any, Any]] = {
-            "plant": np.array(plant, ">i4"),
-            "version": np.array(version, ">i4"),
-            "time": (batch.times - YEAR_2000).astype(">i8"),
+            "plant": filtered.plants.astype(">i4"),
+            "version": filtered.versions.astype(">i4"),
+            "time": (filtered.times - YEAR_2000).astype(">i8"),
             "variant": np.array(0, ">i8"),
-            "signals": _binary_arrays(batch.values),
-            "result": _binary_arrays(results),
+            "signals": _binary_arrays(filtered.signals),
+            "result": _binary_arrays(filtered.results),
         }
         # A row on the wire: the number of columns, then each after its size in bytes.
         layout = [(name, [("size", ">i4"), ("value", c.dtype)]) for name, c in columns.items()]
-        rows = np.empty(len(batch), [("count", ">i2"), *layout])
+        rows = np.empty(len(filtered.times), [("count", ">i2"), *layout])
         rows["count"] = len(columns)
         for name, column in columns.items():
             rows[name]["size"] = column.itemsize

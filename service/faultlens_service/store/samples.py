@@ -12,7 +12,7 @@ import sqlalchemy as sa
 
 from faultlens.arrays import Integers, Matrix
 from faultlens.telemetry.batch import Batch
-from faultlens_service.store.backend import RowQuery, backend_of
+from faultlens_service.store.backend import Filtered, RowQuery, backend_of
 from faultlens_service.store.block import Block
 from faultlens_service.store.columns import EARLIEST, LATEST
 from faultlens_service.store.plants import Plant
@@ -61,11 +61,29 @@ def _slices(length: int, size: int) -> Iterator[slice]:
     return (slice(start, start + size) for start in range(0, length, size))
 
 
-def append(connection: sa.Connection, plant: Plant, batch: Batch, results: Matrix) -> None:
-    """Store filtered samples, each with its result (the fields after `time`)."""
-    backend = backend_of(connection)
-    for rows in _slices(len(batch), ROWS_A_WRITE):
-        backend.append(connection, plant.key, plant.version, batch.take(rows), results[rows])
+class Appender:
+    """Collects filtered samples, so that many plants' are stored by one statement."""
+
+    def __init__(self, connection: sa.Connection) -> None:
+        self._connection = connection
+        self._by_widths: dict[tuple[int, int], list[Filtered]] = {}
+
+    def add(self, plant: Plant, batch: Batch, results: Matrix) -> None:
+        """results: each sample's fields after `time`."""
+        keys, versions = np.full(len(batch), plant.key), np.full(len(batch), plant.version)
+        alike = self._by_widths.setdefault((batch.values.shape[1], results.shape[1]), [])
+        alike.append(Filtered(keys, versions, batch.times, batch.values, results))
+
+    def write(self) -> None:
+        """Call before reading samples, and before the transaction ends."""
+        backend = backend_of(self._connection)
+        for parts in self._by_widths.values():
+            columns = (
+                parts[0] if len(parts) == 1 else [*map(np.concatenate, zip(*parts, strict=True))]
+            )
+            for rows in _slices(len(columns[0]), ROWS_A_WRITE):
+                backend.append(self._connection, Filtered._make(c[rows] for c in columns))
+        self._by_widths.clear()
 
 
 def add_late(connection: sa.Connection, plant: Plant, signals: Sequence[str], batch: Batch) -> int:

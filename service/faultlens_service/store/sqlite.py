@@ -14,9 +14,9 @@ import sqlalchemy as sa
 from sqlalchemy.dialects.sqlite import Insert
 
 from faultlens.arrays import Integers, Matrix
-from faultlens.telemetry.batch import MICROSECONDS, Batch
+from faultlens.telemetry.batch import MICROSECONDS
 from faultlens_service.errors import SetupError, UnavailableError
-from faultlens_service.store.backend import WAIT_SECONDS, RowQuery
+from faultlens_service.store.backend import WAIT_SECONDS, Filtered, RowQuery
 from faultlens_service.store.tables import sample_rows
 
 if sys.platform != "win32":
@@ -86,14 +86,18 @@ class Sqlite:
     def insert(self, table: sa.Table) -> Insert:
         return Insert(table)
 
-    def append(
-        self, connection: sa.Connection, plant: int, version: int, batch: Batch, results: Matrix
-    ) -> None:
-        seconds = (batch.times / MICROSECONDS).tolist()
+    def append(self, connection: sa.Connection, filtered: Filtered) -> None:
+        columns = (
+            filtered.plants.tolist(),
+            filtered.versions.tolist(),
+            (filtered.times / MICROSECONDS).tolist(),
+            self.pack(filtered.signals),
+            self.pack(filtered.results),
+        )
         connection.exec_driver_sql(
             "INSERT INTO sample_rows (plant, version, time, variant, signals, result) "
-            f"VALUES ({plant:d}, {version:d}, ?, 0, ?, ?)",
-            list(zip(seconds, self.pack(batch.values), self.pack(results), strict=True)),
+            "VALUES (?, ?, ?, 0, ?, ?)",
+            list(zip(*columns, strict=True)),
         )
 
     def at(self, query: RowQuery, times: Integers, variants: Integers) -> RowQuery:
