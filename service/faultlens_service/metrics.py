@@ -21,7 +21,7 @@ from prometheus_client.registry import Collector
 
 from faultlens.diagnosis.alarm import Kind
 from faultlens.telemetry.batch import MICROSECONDS
-from faultlens_service.store import alarms, plants, samples
+from faultlens_service.store import alarms, plants, samples, set_aside
 from faultlens_service.store.alarms import AlarmRecord
 from faultlens_service.store.block import Block
 from faultlens_service.store.columns import searchable
@@ -55,10 +55,12 @@ class _StoredState(Collector):
             fleet = plants.page(connection, only=self._only)
             latest = samples.latest(connection)
             active = alarms.active(connection)
+            refused = set_aside.totals(connection)
         yield from _estimates(fleet, latest)
         yield from _alarms(fleet, active)
         yield from _totals(fleet)
         yield _latency(fleet)
+        yield _set_aside(fleet, refused, strays=self._only is None)
 
 
 def _gauge(name: str, text: str, *labels: str) -> GaugeMetricFamily:
@@ -131,6 +133,15 @@ def _totals(fleet: list[Plant]) -> Iterator[Metric]:
             if instant is not None:
                 family.add_metric(labels, instant / MICROSECONDS)
     yield from (accepted, duplicates, late, rejected, stored, version, last_sample, last_ingest)
+
+
+def _set_aside(fleet: list[Plant], totals: dict[int, int], *, strays: bool) -> Metric:
+    family = _counter("set_aside_messages", "Messages from a broker that could not be taken.")
+    for plant in fleet:
+        family.add_metric([plant.id], totals.get(plant.key, 0))
+    if strays:  # for no plant that exists
+        family.add_metric([""], totals.get(set_aside.NO_PLANT, 0))
+    return family
 
 
 def _latency(fleet: list[Plant]) -> Metric:

@@ -7,6 +7,7 @@ from contextlib import asynccontextmanager
 from anyio.to_thread import run_sync
 
 from faultlens.monitor import warm_up
+from faultlens_service.brokers import readers
 from faultlens_service.desk import Desk
 from faultlens_service.feed import Feed
 from faultlens_service.fits import Fits
@@ -28,7 +29,7 @@ class Service:
     def __init__(self, settings: Settings) -> None:
         self.database = Database(settings.database)
         self.feed = Feed(self.database)
-        monitors = Monitors()
+        self.monitors = monitors = Monitors()
         self.fleet = Fleet(self.database, monitors, self.feed.announce)
         self.ingest = Ingest(self.database, monitors, self.feed.announce)
         self.history = History(self.database)
@@ -45,6 +46,7 @@ class Service:
 def prepare(settings: Settings) -> None:
     """What is done once, before any worker starts: migrate, and compile the kernels."""
     TargetGuard(settings.webhook_allow)  # a bad list is told once, and not by every worker
+    readers.check(settings)
     database = Database(settings.database)
     try:
         database.migrate()
@@ -63,6 +65,7 @@ async def running(settings: Settings) -> AsyncIterator[Service]:
         service.sweeper.sweep_forever(),
         service.watchdog.watch_forever(),
         service.sender.send_forever(),
+        *readers.jobs(settings, service.database, service.monitors, service.feed.announce),
     )
     tasks = [asyncio.create_task(job) for job in jobs]
     try:

@@ -2,6 +2,7 @@
 
 import os
 
+from pydantic import Field
 from pydantic_settings import BaseSettings, SettingsConfigDict
 
 PREFIX = "FAULTLENS_"
@@ -12,6 +13,8 @@ class Settings(BaseSettings):
 
     database: str = ""
     webhook_allow: str = ""  # hosts and networks, between commas; empty allows any
+    mqtt: str = Field("", repr=False)  # a URL, which may hold a password
+    nats: str = Field("", repr=False)
 
     def export(self) -> None:
         """Hand these settings to the workers that this process starts."""

@@ -14,6 +14,7 @@ from faultlens_service.api import (
     plants,
     problems,
     samples,
+    set_aside,
     stream,
     webhooks,
 )
@@ -56,7 +57,7 @@ def create_app(settings: Settings | None = None) -> FastAPI:
     for layer in (Guard, Admission, Tracing):  # from the innermost
         app.add_middleware(layer)
     guarded = [Depends(authorize)]
-    for resource in (plants, fit, samples, stream, alarms, webhooks):
+    for resource in (plants, fit, samples, set_aside, stream, alarms, webhooks):
         app.include_router(
             resource.router, prefix="/v1", dependencies=guarded, responses=problems.RESPONSES
         )

@@ -29,6 +29,18 @@ def serve(
     workers: Annotated[
         int, Option(envvar="FAULTLENS_WORKERS", min=1, help="How many processes serve requests.")
     ] = 1,
+    mqtt: Annotated[
+        str,
+        Option(envvar="FAULTLENS_MQTT", metavar="URL", help="Take samples from this MQTT broker."),
+    ] = "",
+    nats: Annotated[
+        str,
+        Option(
+            envvar="FAULTLENS_NATS",
+            metavar="URL",
+            help="Take samples from NATS JetStream, sharing the plants with other workers.",
+        ),
+    ] = "",
     webhook_allow: Annotated[
         str,
         Option(
@@ -49,5 +61,5 @@ def serve(
     from faultlens_service.api import server
     from faultlens_service.settings import Settings
 
-    settings = Settings(database=database, webhook_allow=webhook_allow)
+    settings = Settings(database=database, webhook_allow=webhook_allow, mqtt=mqtt, nats=nats)
     server.run(settings, host, port, workers, log_level)

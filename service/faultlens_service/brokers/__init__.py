@@ -1,0 +1,1 @@
+"""Samples from MQTT and JetStream, and alarms back to MQTT."""

@@ -1,0 +1,31 @@
+"""The readers that the settings ask for. Each broker's package is loaded only if it is used."""
+
+from collections.abc import Callable, Coroutine, Iterator
+
+from faultlens_service.brokers.config import parse_mqtt, parse_nats
+from faultlens_service.brokers.ledger import Ledger
+from faultlens_service.monitors import Monitors
+from faultlens_service.settings import Settings
+from faultlens_service.store.database import Database
+
+
+def check(settings: Settings) -> None:
+    if settings.mqtt:
+        parse_mqtt(settings.mqtt)
+    if settings.nats:
+        parse_nats(settings.nats)
+
+
+def jobs(
+    settings: Settings, database: Database, monitors: Monitors, announce: Callable[[str], None]
+) -> Iterator[Coroutine[None, None, None]]:
+    if settings.mqtt:
+        from faultlens_service.brokers.mqtt import MqttReader
+
+        ledger = Ledger("mqtt", database, monitors, announce)
+        yield MqttReader(parse_mqtt(settings.mqtt), ledger).read_forever()
+    if settings.nats:
+        from faultlens_service.brokers.jetstream import JetStreamReader
+
+        ledger = Ledger("nats", database, monitors, announce)
+        yield JetStreamReader(parse_nats(settings.nats), ledger).read_forever()
