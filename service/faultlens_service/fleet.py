@@ -11,10 +11,13 @@ from faultlens.monitor import start_after
 from faultlens.results import Record
 from faultlens_service import alarming, silence
 from faultlens_service.errors import UnworkableModelError
+from faultlens_service.gathering import Gathering
+from faultlens_service.intake import Intake
 from faultlens_service.monitors import Monitors
 from faultlens_service.paging import Page
 from faultlens_service.store import alarms, models, plants, samples
 from faultlens_service.store.alarms import AlarmRecord
+from faultlens_service.store.columns import LATEST
 from faultlens_service.store.database import Connection, Database
 from faultlens_service.store.plants import Plant
 
@@ -77,6 +80,7 @@ class Fleet:
 
     def _restart(self, connection: Connection, plant: Plant, new: Model | None = None) -> None:
         model = self._monitors.model(connection, plant)
+        self._flush(connection, plant, model)
         try:
             monitor = self._monitors.take(plant, model, plants.checkpoint(connection, plant))
             closed = monitor.reset(new)
@@ -93,6 +97,16 @@ class Fleet:
             silence.follow_model(plant, model)
         alarming.publish(connection, plant, closed)
         self._monitors.save(connection, plant, monitor)
+
+    def _flush(self, connection: Connection, plant: Plant, model: Model) -> None:
+        """What waits was sent to the old estimator, and goes through it."""
+        if plant.gathering is None:
+            return
+        gathering, intake = Gathering(model, plant.gathering), Intake(connection, self._monitors)
+        intake.flush(plant, model, plants.checkpoint(connection, plant), gathering, LATEST)
+        intake.finish()
+        gathering.forget_signals()
+        plant.gathering = gathering.stored()
 
     def set_retention(self, plant_id: str, seconds: float | None) -> None:
         with self._database.write() as connection:

@@ -12,6 +12,7 @@ from faultlens.model import Model
 from faultlens.telemetry.batch import MICROSECONDS, NO_TIME, Batch
 from faultlens_service import clock
 from faultlens_service.errors import UnavailableError, UnknownPlantError
+from faultlens_service.gathering import wait_for
 from faultlens_service.intake import CLOCK_SLACK, Intake, Locked, Receipt
 from faultlens_service.limits import read_batch
 from faultlens_service.monitors import Monitors
@@ -29,7 +30,10 @@ log = logging.getLogger(__name__)
 
 @dataclass(frozen=True, slots=True)
 class Delivery:
-    """One batch for one plant. With `gather`, its rows may be pieces of samples."""
+    """One batch for one plant. With `gather`, its rows may be pieces of samples.
+
+    Their receipt is then a `GatherReceipt`, and what waits is on disk with the rest.
+    """
 
     plant_id: str
     data: bytes
@@ -48,8 +52,13 @@ class _Job:
 
 class Ingest:
     def __init__(
-        self, database: Database, monitors: Monitors, announce: Callable[[str], None]
+        self,
+        database: Database,
+        monitors: Monitors,
+        announce: Callable[[str], None],
+        gather_wait: float | None = None,
     ) -> None:
+        self._gather_wait = gather_wait
         self._database = database
         self._monitors = monitors
         self._announce = announce
@@ -115,7 +124,7 @@ class Ingest:
                         batch = self._batch(connection, running, plant)
                         if key not in opened:
                             opened[key] = intake.open(plant, running.model, checkpoint)
-                        running.receipt = intake.take(opened[key], batch, began)
+                        running.receipt = self._run(intake, opened[key], running, batch, began)
                     except FaultlensError as error:
                         running.receipt = error
                 running = None
@@ -126,6 +135,13 @@ class Ingest:
             running.batch = error
             return False
         return True
+
+    def _run(
+        self, intake: Intake, locked: Locked, job: _Job, batch: Batch, began: float
+    ) -> Receipt:
+        if job.delivery.gather:
+            return intake.gather(locked, batch, began, wait_for(job.model, self._gather_wait))
+        return intake.take(locked, batch, began)
 
     def _batch(self, connection: Connection, job: _Job, plant: plants.Plant) -> Batch:
         if plant.version != job.edition.version:  # changed meanwhile, and the columns may have too

@@ -1,15 +1,20 @@
 """All that batches change in one transaction, on plants that it has locked."""
 
+import logging
+import math
 import time
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
+
+import numpy as np
 
 from faultlens import Monitor
-from faultlens.errors import DataError
+from faultlens.errors import CheckpointError, DataError
 from faultlens.model import Model
 from faultlens.results import Record
 from faultlens.telemetry.batch import MICROSECONDS, NO_TIME, Batch
 from faultlens.telemetry.ordering import stamp
 from faultlens_service import alarming, clock, silence
+from faultlens_service.gathering import Gathering
 from faultlens_service.metrics import count_latency
 from faultlens_service.monitors import Monitors
 from faultlens_service.store import plants, samples
@@ -18,16 +23,26 @@ from faultlens_service.store.database import Connection
 from faultlens_service.store.plants import Plant
 
 CLOCK_SLACK = 3600 * MICROSECONDS
+MOST_REFUSALS = 20  # of one batch's samples. Finding each takes a dozen runs of the monitor
+
+log = logging.getLogger(__name__)
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True)
 class Receipt:
-    accepted: int
-    duplicates: int
-    late: int
-    ignored: tuple[str, ...]
-    latest: Record | None
-    alarms: list[AlarmRecord]
+    accepted: int = 0
+    duplicates: int = 0
+    late: int = 0
+    ignored: tuple[str, ...] = ()
+    latest: Record | None = None
+    alarms: list[AlarmRecord] = field(default_factory=list)
+
+
+@dataclass(slots=True)
+class GatherReceipt(Receipt):
+    """`accepted` counts the samples that went through, and `latest` is None if none did."""
+
+    refusals: list[str] = field(default_factory=list)  # why samples were stored unfiltered
 
 
 @dataclass(slots=True)
@@ -37,6 +52,7 @@ class Locked:
     plant: Plant
     model: Model
     monitor: Monitor
+    gathering: Gathering
     latest: Record | None = None
 
 
@@ -50,63 +66,143 @@ class Intake:
         self._open: list[Locked] = []
 
     def open(self, plant: Plant, model: Model, checkpoint: bytes | None) -> Locked:
-        self._open.append(Locked(plant, model, self._monitors.take(plant, model, checkpoint)))
+        monitor = self._monitors.take(plant, model, checkpoint)
+        self._open.append(Locked(plant, model, monitor, Gathering(model, plant.gathering)))
         return self._open[-1]
 
     def take(self, locked: Locked, batch: Batch, began: float) -> Receipt:
-        """Raises DataError before anything has changed."""
-        connection, plant, model = self._connection, locked.plant, locked.model
+        """Whole samples. Raises DataError before any of them has changed anything."""
         _check_untimed(batch, locked)
+        if len(locked.gathering) and len(batch):  # or they would be late behind this batch
+            first = int(batch.times.min())
+            earlier = locked.gathering.release_before(math.inf if first == NO_TIME else first)
+            self._filter_each(locked, earlier, GatherReceipt())
+        receipt = Receipt(ignored=batch.ignored)
+        self._filter(locked, batch, receipt)
+        if locked.latest is None:
+            block = samples.latest(self._connection, [locked.plant.key]).get(locked.plant.key)
+            locked.latest = block.results()[0] if block else None
+        receipt.latest = locked.latest
+        count_latency(locked.plant.counters, time.perf_counter() - began)
+        return receipt
+
+    def gather(self, locked: Locked, batch: Batch, began: float, wait: int) -> GatherReceipt:
+        """Pieces of samples. Raises DataError before any of them has changed anything."""
+        _check_untimed(batch, locked)
+        plant, gathering = locked.plant, locked.gathering
+        receipt = GatherReceipt(ignored=batch.ignored)
+        if gathering.passes(batch):
+            self._filter_each(locked, batch, receipt)
+        else:
+            left = gathering.add(batch, plant.last_time, clock.now() + wait)
+            self._filter_each(locked, gathering.release_complete(), receipt)
+            _count(plant, receipt, duplicates=left.repeats)
+            if left.rows:
+                pieces = Batch(np.array(left.times, dtype=np.int64), batch.values[left.rows])
+                self._filtered.write()
+                known = samples.are_parts(self._connection, plant, locked.model, pieces)
+                _count(plant, receipt, duplicates=int(known.sum()))
+                self._store_late(plant, locked.model, pieces.take(~known), receipt)
+        count_latency(plant.counters, time.perf_counter() - began)
+        return receipt
+
+    def flush(
+        self, plant: Plant, model: Model, checkpoint: bytes | None, gathering: Gathering, now: int
+    ) -> None:
+        """Let the samples through whose wait is over by `now`."""
+        batch = gathering.release_due(now)
+        try:
+            monitor = self._monitors.take(plant, model, checkpoint)
+        except CheckpointError:
+            self._store_late(plant, model, batch, Receipt())
+            plant.gathering, plant.gather_due = gathering.stored(), gathering.due
+            plants.save(self._connection, plant)
+            return
+        self._open.append(Locked(plant, model, monitor, gathering))
+        self._filter_each(self._open[-1], batch, GatherReceipt())
+
+    def finish(self) -> None:
+        self._filtered.write()
+        for locked in self._open:
+            locked.plant.gathering = locked.gathering.stored()
+            locked.plant.gather_due = locked.gathering.due
+        states = [self._monitors.keep(locked.plant, locked.monitor) for locked in self._open]
+        plants.save_states(self._connection, states)
+
+    def _filter_each(self, locked: Locked, batch: Batch, receipt: GatherReceipt) -> None:
+        """A sample that the monitor refuses is stored unfiltered, and costs no other.
+
+        Its pieces may have been acknowledged long ago, so it is too late to turn it away.
+        """
+        if not len(batch):
+            return
+        if len(receipt.refusals) >= MOST_REFUSALS:
+            self._store_late(locked.plant, locked.model, _timed(batch, locked), receipt)
+            return
+        try:
+            self._filter(locked, batch, receipt)
+        except DataError as error:
+            batch = _timed(batch, locked)
+            if len(batch) == 1:
+                log.warning("A sample of %r was stored unfiltered. %s", locked.plant.id, error)
+                receipt.refusals.append(str(error))
+                self._store_late(locked.plant, locked.model, batch, receipt)
+                return
+            for half in np.array_split(np.argsort(batch.times, kind="stable"), 2):
+                self._filter_each(locked, batch.take(half), receipt)
+
+    def _filter(self, locked: Locked, batch: Batch, receipt: Receipt) -> None:
+        connection, plant, model = self._connection, locked.plant, locked.model
         known = {alarm.number for alarm in locked.monitor.active_alarms}
         results = locked.monitor.run(batch)
-        accepted, late = len(results.filtered), 0
 
         plant.revision += 1
         changed = results.alarms
-        if accepted:
+        if accepted := len(results.filtered):
             self._filtered.add(plant, results.filtered, results.table[:, 1:])
             plant.dated |= batch.dated
             changed = [*silence.hear(connection, plant, model, results.filtered.times), *changed]
             plant.last_time = locked.monitor.last_time
-            locked.latest = results.record(-1)
-        if len(results.skipped):
-            self._filtered.write()
-            late = samples.add_late(connection, plant, model.signals, results.skipped)
-        duplicates = len(results.skipped) - late
+            receipt.latest = locked.latest = results.record(-1)
+        self._store_late(plant, model, results.skipped, receipt)
         records = alarming.publish(connection, plant, changed)
 
         counters = plant.counters
+        receipt.accepted += accepted
         counters.accepted += accepted
-        counters.duplicates += duplicates
-        counters.late += late
         counters.rejected += int(results["rejected"].sum())
         for alarm in results.alarms:
             if alarm.number not in known:
                 counters.alarms[alarm.kind] = counters.alarms.get(alarm.kind, 0) + 1
-        count_latency(counters, time.perf_counter() - began)
-
-        raised_or_cleared = [
+        receipt.alarms += [
             record
             for alarm, record in zip(changed, records, strict=True)
             if alarm.number not in known or alarm.cleared is not None
         ]
-        if locked.latest is None:
-            block = samples.latest(connection, [plant.key]).get(plant.key)
-            locked.latest = block.results()[0] if block else None
-        return Receipt(accepted, duplicates, late, batch.ignored, locked.latest, raised_or_cleared)
 
-    def finish(self) -> None:
-        self._filtered.write()
-        states = [self._monitors.keep(locked.plant, locked.monitor) for locked in self._open]
-        plants.save_states(self._connection, states)
+    def _store_late(self, plant: Plant, model: Model, batch: Batch, receipt: Receipt) -> None:
+        if len(batch):
+            self._filtered.write()
+            batch = batch.take(np.argsort(batch.times, kind="stable"))
+            late = samples.add_late(self._connection, plant, model.signals, batch)
+            _count(plant, receipt, late=late, duplicates=len(batch) - late)
+
+
+def _count(plant: Plant, receipt: Receipt, *, duplicates: int, late: int = 0) -> None:
+    for tally in (plant.counters, receipt):
+        tally.duplicates += duplicates
+        tally.late += late
+
+
+def _timed(batch: Batch, locked: Locked) -> Batch:
+    known = (int(NO_TIME), locked.plant.last_time, locked.gathering.newest)
+    last = max(time for time in known if time is not None)
+    return replace(batch, times=stamp(batch.times, last, locked.model.sample_period))
 
 
 def _check_untimed(batch: Batch, locked: Locked) -> None:
-    if not len(batch) or batch.times.min() != NO_TIME:
-        return
-    last = locked.monitor.last_time
-    times = stamp(batch.times, int(NO_TIME) if last is None else last, locked.model.sample_period)
-    if times.max() > clock.now() + CLOCK_SLACK:
+    untimed = len(batch) and batch.times.min() == NO_TIME
+    if untimed and _timed(batch, locked).times.max() > clock.now() + CLOCK_SLACK:
         raise DataError(
             "Samples with no time are each one sample period after the last, and these would "
             "end more than an hour ahead of the service's clock. Give them times.",

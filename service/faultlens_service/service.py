@@ -12,6 +12,7 @@ from faultlens_service.desk import Desk
 from faultlens_service.feed import Feed
 from faultlens_service.fits import Fits
 from faultlens_service.fleet import Fleet
+from faultlens_service.flusher import Flusher
 from faultlens_service.forecasts import Forecasts
 from faultlens_service.history import History
 from faultlens_service.ingest import Ingest
@@ -31,7 +32,8 @@ class Service:
         self.feed = Feed(self.database)
         self.monitors = monitors = Monitors()
         self.fleet = Fleet(self.database, monitors, self.feed.announce)
-        self.ingest = Ingest(self.database, monitors, self.feed.announce)
+        self.ingest = Ingest(self.database, monitors, self.feed.announce, settings.gather_wait)
+        self.flusher = Flusher(self.database, monitors, self.feed.announce, settings.gather_wait)
         self.history = History(self.database)
         self.forecasts = Forecasts(self.database, monitors)
         self.fits = Fits()
@@ -62,6 +64,7 @@ async def running(settings: Settings) -> AsyncIterator[Service]:
     await run_sync(warm_up)  # each process loads the compiled kernels for itself
     jobs = (
         service.feed.poll_forever(),
+        service.flusher.flush_forever(),
         service.sweeper.sweep_forever(),
         service.watchdog.watch_forever(),
         service.sender.send_forever(),

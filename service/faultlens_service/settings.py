@@ -15,6 +15,7 @@ class Settings(BaseSettings):
     webhook_allow: str = ""  # hosts and networks, between commas; empty allows any
     mqtt: str = Field("", repr=False)  # a URL, which may hold a password
     nats: str = Field("", repr=False)
+    gather_wait: float | None = None  # seconds; by default each plant's period and a little more
 
     def export(self) -> None:
         """Hand these settings to the workers that this process starts."""

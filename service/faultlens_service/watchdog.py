@@ -65,6 +65,8 @@ class Watchdog:
         """A plant is not to blame for the time in which nobody could have heard it."""
         if plant.silent_at is None or plant.last_ingest is None:
             return False
+        if plant.gather_due is not None:  # it has been heard, and its sample waits
+            return False
         listening_since = max(self._awake_since, self._database.last_outage)
         grace = min(plant.silent_at - plant.last_ingest, LONGEST_GRACE)
         return clock.now() >= max(plant.silent_at, listening_since + grace)

@@ -4,7 +4,7 @@ import os
 import signal
 from typing import Annotated, Literal
 
-from typer import Option
+from typer import BadParameter, Option
 
 HOST = "127.0.0.1"
 PORT = 8000
@@ -13,6 +13,12 @@ DATABASE = "sqlite:///faultlens.db"
 DatabaseUrl = Annotated[
     str, Option(envvar="FAULTLENS_DATABASE", metavar="URL", help="An SQLite or PostgreSQL URL.")
 ]
+
+
+def _check_wait(seconds: float | None) -> float | None:
+    if seconds is not None and not 0 <= seconds <= 86_400:
+        raise BadParameter("It must be from 0 to 86400 seconds.")
+    return seconds
 
 
 def serve(
@@ -49,6 +55,15 @@ def serve(
             help="The only hosts and networks that webhooks may reach, between commas.",
         ),
     ] = "",
+    gather_wait: Annotated[
+        float | None,
+        Option(
+            envvar="FAULTLENS_GATHER_WAIT",
+            metavar="SECONDS",
+            callback=_check_wait,
+            help="How long a sample waits for its other signals. By default, its period and 2 s.",
+        ),
+    ] = None,
     log_level: Annotated[
         Literal["debug", "info", "warning"],
         Option(envvar="FAULTLENS_LOG_LEVEL", help="With debug, every request is logged."),
@@ -61,5 +76,11 @@ def serve(
     from faultlens_service.api import server
     from faultlens_service.settings import Settings
 
-    settings = Settings(database=database, webhook_allow=webhook_allow, mqtt=mqtt, nats=nats)
+    settings = Settings(
+        database=database,
+        webhook_allow=webhook_allow,
+        gather_wait=gather_wait,
+        mqtt=mqtt,
+        nats=nats,
+    )
     server.run(settings, host, port, workers, log_level)

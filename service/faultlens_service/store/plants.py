@@ -57,6 +57,8 @@ class Plant:
     dated: bool
     retention: float | None
     counters: Counters
+    gathering: str | None
+    gather_due: int | None
 
 
 class Edition(NamedTuple):
@@ -81,7 +83,10 @@ _LOCK_BY_ID = _BY_ID.with_for_update(key_share=True)
 _THIS_PLANT = plants.c.key == sa.bindparam("plant")
 _UPDATE = plants.update().where(_THIS_PLANT)
 _CHECKPOINT = sa.select(plants.c.checkpoint).where(_THIS_PLANT)
-_SAVED = ("version", "revision", "last_time", "last_ingest", "silent_at", "dated", "retention")
+_SAVED = (
+    *("version", "revision", "last_time", "last_ingest", "silent_at", "dated", "retention"),
+    *("gathering", "gather_due"),
+)
 _NAMES = tuple(column.name for column in fields(Plant))
 _LOCK_BY_KEYS = (
     _SELECT.add_columns(plants.c.checkpoint)
@@ -89,6 +94,7 @@ _LOCK_BY_KEYS = (
     .order_by(plants.c.key)
     .with_for_update(key_share=True)
 )
+_DONE_WAITING = sa.select(plants.c.key).where(plants.c.gather_due <= sa.bindparam("now"))
 _EDITIONS = (
     sa.select(plants.c.id, plants.c.key, plants.c.version, models.c.fingerprint)
     .join(models, sa.and_(models.c.plant == plants.c.key, models.c.version == plants.c.version))
@@ -206,9 +212,16 @@ def overdue(connection: sa.Connection, now: int) -> list[Plant]:
     return [_plant(row) for row in connection.execute(query)]
 
 
+def done_waiting(connection: sa.Connection, now: int) -> list[int]:
+    """The keys of the plants with a sample that has waited long enough for its other signals."""
+    return list(connection.scalars(_DONE_WAITING, {"now": now}))
+
+
 def mark_deleted(connection: sa.Connection, plant: Plant) -> None:
     """Hide the plant and free its id at once. Removing a long history here would stall ingest."""
-    connection.execute(_UPDATE, {"plant": plant.key, "id": None})
+    connection.execute(
+        _UPDATE, {"plant": plant.key, **dict.fromkeys(("id", "gathering", "gather_due"))}
+    )
 
 
 def deleted(connection: sa.Connection) -> list[int]:

@@ -10,8 +10,9 @@ import numpy as np
 import orjson
 import sqlalchemy as sa
 
-from faultlens.arrays import Integers, Matrix
-from faultlens.telemetry.batch import Batch
+from faultlens.arrays import Integers, Mask, Matrix
+from faultlens.model import Model
+from faultlens.telemetry.batch import MICROSECONDS, Batch
 from faultlens_service.store.backend import Filtered, RowQuery, backend_of
 from faultlens_service.store.block import Block
 from faultlens_service.store.columns import EARLIEST, LATEST
@@ -115,6 +116,29 @@ def _unlike_filtered(
         same = (stored == batch.values) | (np.isnan(stored) & np.isnan(batch.values))
         repeated |= (block.times[nearest] == batch.times) & same.all(axis=1)
     return batch.take(~repeated)
+
+
+def are_parts(connection: sa.Connection, plant: Plant, model: Model, pieces: Batch) -> Mask:
+    """Which pieces hold nothing but values of the filtered sample that their time falls in."""
+    period = min(max(1, round(model.sample_period * MICROSECONDS)), LATEST)
+    order = np.argsort(pieces.times, kind="stable")
+    parts = np.zeros(len(pieces), dtype=bool)
+    # One read for each stretch of time, and none for the history between stretches.
+    for rows in np.split(order, np.flatnonzero(np.diff(pieces.times[order]) / 100 > period) + 1):
+        times, values = pieces.times[rows], pieces.values[rows]
+        first, last = int(times[0]) - period + 1, int(times[-1])
+        selection = Selection(plant.key, "signals", first, last, late=False)
+        more = True
+        while more:
+            blocks = read(connection, selection, ROWS_A_WRITE)
+            more = sum(map(len, blocks)) == ROWS_A_WRITE
+            for block in blocks:
+                span = slice(*np.searchsorted(times, [block.times[0], block.times[-1] + period]))
+                own = np.searchsorted(block.times, times[span], side="right") - 1
+                same = (block.columns(model.signals)[own] == values[span]) | np.isnan(values[span])
+                parts[rows[span]] = same.all(axis=1) & (times[span] - block.times[own] < period)
+                selection = selection.following(block)
+    return parts
 
 
 def _digests(signals: Sequence[str], values: Matrix) -> Iterator[int]:

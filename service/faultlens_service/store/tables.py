@@ -25,6 +25,14 @@ plants = sa.Table(
     sa.Column("dated", sa.Boolean, nullable=False),
     sa.Column("retention", sa.Double),  # seconds
     sa.Column("counters", sa.Text, nullable=False),
+    sa.Column("gathering", sa.Text),  # JSON: the samples that wait for more signals
+    sa.Column("gather_due", Instant),  # when the first of those has waited enough
+    sa.Index(
+        "plants_waiting",
+        "gather_due",
+        sqlite_where=sa.text("gather_due IS NOT NULL"),
+        postgresql_where=sa.text("gather_due IS NOT NULL"),
+    ),
     sqlite_autoincrement=True,
 )
 
