@@ -13,8 +13,8 @@ class Settings(BaseSettings):
 
     database: str = ""
     webhook_allow: str = ""  # hosts and networks, between commas; empty allows any
-    mqtt: str = Field("", repr=False)  # a URL, which may hold a password
-    nats: str = Field("", repr=False)
+    mqtt: str = Field(default="", repr=False)  # a URL, which may hold a password
+    nats: str = Field(default="", repr=False)
     gather_wait: float | None = None  # seconds; by default each plant's period and a little more
 
     def export(self) -> None:

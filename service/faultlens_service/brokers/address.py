@@ -1,4 +1,4 @@
-"""A broker's URL. It may hold a password, so no message repeats more of it than an option's name."""
+"""A broker's URL. It may hold a password, so no message repeats it."""
 
 import math
 import re

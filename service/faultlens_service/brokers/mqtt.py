@@ -90,7 +90,7 @@ class MqttReader:
         topic = _topic(packet)
         matches = filter(None, (pattern.match(topic) for pattern in self._config.patterns))
         plant, signal = next(matches, (None, None))
-        return Message(topic, packet.payload, received, plant, signal, bool(packet.retain))
+        return Message(topic, bytes(packet.payload), received, plant, signal, bool(packet.retain))
 
 
 def _topic(packet: MQTTMessage) -> str:
