@@ -20,6 +20,7 @@ from faultlens.model.names import Names, read_names
 from faultlens.model.noise import guards, read_noise
 from faultlens.model.plant import Matrices, Model, Slopes, UnknownInput
 from faultlens.model.processes import Clock
+from faultlens.model.reading import read_reading, read_tags
 from faultlens.model.unknowns import Declared, Surroundings, read_unknowns
 
 MAX_HIDDEN = 200  # states of S, coloured noise, and faults and disturbances with dynamics
@@ -30,6 +31,7 @@ _KEYS = (
     *("name", "description", "sample_period", "dynamics", "states", "inputs", "outputs"),
     *("A", "B", "C", "D", "Q", "R", "x0", "P0", "f", "h", "S", "parameters", "constants"),
     *("offsets", "units", "wraps", "faults", "disturbances", "coloured_noise"),
+    *("tags", "reading"),
     *("estimator", "alarms"),
 )
 
@@ -124,6 +126,8 @@ def read_document(written: Any) -> Model:
         estimator_options=options,
         parameters=parameters,
         program=linker.program,
+        tags=read_tags(document, (*names.parts, *parameters)),
+        reading=read_reading(document),
     )
     values.refuse_repeats(model.result_fields, "states", "would name two result fields")
     model = with_correlation(model, S)

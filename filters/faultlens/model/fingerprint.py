@@ -52,6 +52,8 @@ def fingerprint(model: "Model") -> str:
     dynamics = [_part(entry, _DYNAMICS) for entry in unknowns]
     optional = {
         "options": model.estimator_options,
+        "tags": model.tags,
+        "reading": document.get("reading"),
         "parameters": list(model.parameters.items()),
         "constants": _spelt(document.get("constants")),
         "wraps": model.wraps.any() and _rounded(model.wraps),

@@ -1,5 +1,6 @@
 """A checked model."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, Literal, NamedTuple
@@ -11,6 +12,7 @@ from faultlens.model import values
 from faultlens.model.discretise import discretise
 from faultlens.model.expressions.program import Program
 from faultlens.model.fingerprint import fingerprint
+from faultlens.model.reading import Reading, with_tags
 
 ESTIMATORS = (
     *("auto", "kalman", "orfsf", "arthskf", "ekf"),
@@ -116,6 +118,8 @@ class Model:
     program: Program | None = None  # None if no entry is an expression
     hidden: tuple[str, ...] = ()  # the states after the named ones: see `extension.py`
     slopes: dict[int, Slopes] = field(default_factory=dict)  # by hidden state
+    tags: dict[str, str] = field(default_factory=dict)  # by signal
+    reading: Reading = field(default_factory=Reading)
 
     def __repr__(self) -> str:
         return f"<Model {self.name!r}: {len(self.states)} states, {len(self.outputs)} outputs>"
@@ -128,7 +132,7 @@ class Model:
     @cached_property
     def signals(self) -> tuple[str, ...]:
         """The columns of the telemetry."""
-        return (*self.parts, *self.parameters)
+        return with_tags((*self.parts, *self.parameters), self.tags)
 
     @cached_property
     def matrices(self) -> Matrices:
@@ -171,6 +175,12 @@ class Model:
     def fingerprint(self) -> str:
         """Equal for equal models. Checkpoints hold it."""
         return fingerprint(self)
+
+    def with_reading(self, options: Mapping[str, Any]) -> "Model":
+        """For one reading of data: the options that are not None override the model's own."""
+        if not options:
+            return self
+        return replace(self, reading=self.reading.overridden(options))
 
     def with_estimator(self, name: str) -> "Model":
         """Its options stay only if the name does."""

@@ -11,7 +11,7 @@ from typing import Any
 import yaml
 
 from faultlens.errors import ModelError
-from faultlens.text import decode_text
+from faultlens.model.encoding import model_text
 
 MAX_BYTES = 8 * 2**20
 MAX_VALUES = 500_000  # aliases expanded
@@ -25,7 +25,7 @@ _LOADER = getattr(yaml, "CBaseLoader", yaml.BaseLoader)
 def parse_document(data: bytes) -> Any:
     if len(data) > MAX_BYTES:
         raise ModelError(f"The model is larger than the limit of {MAX_BYTES // 2**20} MiB.")
-    text = decode_text(data)
+    text = model_text(data)
     json_error = None
     if text.lstrip().startswith("{"):
         try:

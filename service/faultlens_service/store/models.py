@@ -30,7 +30,7 @@ def add(connection: sa.Connection, plant: Plant, model: Model, report: Document)
             **version,
             "created": clock.now(),
             "fingerprint": model.fingerprint,
-            "signal_names": orjson.dumps(model.signals).decode(),
+            "signal_names": orjson.dumps(list(model.signals)).decode(),
             "result_names": orjson.dumps(result_names).decode(),
             "report": orjson.dumps(report).decode(),
             "document": orjson.dumps(model.document).decode(),
