@@ -10,7 +10,7 @@ from urllib.parse import unquote, urlsplit
 
 from faultlens_service.errors import SetupError
 
-COMMON_OPTIONS = ("ca", "cert", "key", "password_file", "takeover")
+COMMON_OPTIONS = ("ca", "cert", "key", "password_file", "stamp", "takeover")
 TAKEOVER_SECONDS = 5.0  # well within the 10 s after which a plant is called silent
 
 
@@ -65,6 +65,7 @@ class Address:
     password: str | None = field(repr=False)
     tls: ssl.SSLContext | None
     takeover: float
+    stamps: bool  # whether a lone sample with no time gets the time at which it came
     options: Options
 
     @property
@@ -93,7 +94,10 @@ def parse_address(
     user, colon, written = credentials.partition(":")
     password = _read_password(options) or (unquote(written) if colon else None)
     takeover = options.number("takeover", TAKEOVER_SECONDS, 0.5, 3600)
-    return Address(servers, unquote(user) or None, password, _tls(options, kind), takeover, options)
+    if (stamp := options.text("stamp", "step")) not in ("step", "arrival"):
+        raise options.error("stamp must be step or arrival.")
+    tls, stamps = _tls(options, kind), stamp == "arrival"
+    return Address(servers, unquote(user) or None, password, tls, takeover, stamps, options)
 
 
 def _server(text: str, default_port: int) -> tuple[str, int]:

@@ -8,7 +8,7 @@ import logging
 import os
 import socket
 import uuid
-from collections.abc import AsyncIterator, Awaitable, Callable
+from collections.abc import AsyncIterator, Callable, Coroutine
 from contextlib import asynccontextmanager, suppress
 from dataclasses import dataclass
 
@@ -22,6 +22,9 @@ from faultlens_service.store.database import Database
 BEATS = 5  # in the time after which a worker counts as dead
 FIRST_RETRY_SECONDS, LONGEST_RETRY_SECONDS = 0.1, 3.0
 STEADY_SECONDS = 10.0
+STOP_SECONDS = 1.0
+
+Work = Coroutine[None, None, None]
 
 log = logging.getLogger(__name__)
 
@@ -70,14 +73,14 @@ class Crew:
             brokers.leave(connection, self._name, self._worker)
 
 
-async def persist(what: str, attempt: Callable[[], Awaitable[None]]) -> None:
+async def persist(what: str, attempt: Callable[[], Work]) -> None:
     """Try for ever. The same trouble is logged once while it lasts."""
     loop = asyncio.get_running_loop()
     pause, told = FIRST_RETRY_SECONDS, None
     while True:
         began = loop.time()
         try:
-            await attempt()
+            await _stoppable(attempt())
         except Exception as error:
             if loop.time() - began > STEADY_SECONDS:
                 pause, told = FIRST_RETRY_SECONDS, None
@@ -91,3 +94,16 @@ async def persist(what: str, attempt: Callable[[], Awaitable[None]]) -> None:
                 told = text
         await asyncio.sleep(pause)
         pause = min(2 * pause, LONGEST_RETRY_SECONDS)
+
+
+async def _stoppable(work: Work) -> None:
+    """The NATS client swallows a cancellation that comes with a message, so it is repeated."""
+    task = asyncio.create_task(work)
+    try:
+        await asyncio.wait([task])
+    finally:
+        while task.cancel():
+            await asyncio.wait([task], timeout=STOP_SECONDS)
+        failure = BrokerError("it was cut short") if task.cancelled() else task.exception()
+    if failure:
+        raise failure

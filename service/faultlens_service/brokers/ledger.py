@@ -43,18 +43,22 @@ class Claim:
     mark: bytes
 
 
+@dataclass(frozen=True, slots=True)
+class Plumbing:
+    """What it takes to make an `Ingest`."""
+
+    database: Database
+    monitors: Monitors
+    announce: Callable[[str], None]
+    gather_wait: float | None
+
+
 class Ledger:
-    def __init__(
-        self,
-        broker: Broker,
-        database: Database,
-        monitors: Monitors,
-        announce: Callable[[str], None],
-    ) -> None:
-        self.database = database
+    def __init__(self, broker: Broker, plumbing: Plumbing, *, stamps: bool) -> None:
+        self.database = plumbing.database
         self._broker = broker
-        self._monitors = monitors
-        self._announce = announce
+        self._plumbing = plumbing
+        self._stamps = stamps
         self._threads = CapacityLimiter(THREADS)
         self._waiting = False
 
@@ -85,7 +89,7 @@ class Ledger:
         errors: dict[int, FaultlensError] = {}
         for index, message in enumerate(messages):
             try:
-                deliveries[index] = message.delivery()
+                deliveries[index] = message.delivery(stamp=self._stamps)
             except FaultlensError as error:
                 errors[index] = error
         changed: list[str] = []
@@ -93,7 +97,8 @@ class Ledger:
             # This also ends the retry of a commit that worked, but whose answer was lost.
             if not brokers.advance(connection, claim.name, claim.turn, mark):
                 raise BrokerError(f"another worker has taken {claim.name}")
-            ingest = Ingest(Nested(self.database, connection), self._monitors, changed.append)
+            nested, parts = Nested(self.database, connection), self._plumbing
+            ingest = Ingest(nested, parts.monitors, changed.append, parts.gather_wait)
             outcomes = ingest.submit_many(list(deliveries.values())) if deliveries else []
             for index, outcome in zip(deliveries, outcomes, strict=True):
                 if isinstance(outcome, FaultlensError):
@@ -106,7 +111,7 @@ class Ledger:
             if refusals:
                 set_aside.add(connection, refusals)
         for plant_id in changed:
-            self._announce(plant_id)
+            self._plumbing.announce(plant_id)
         for refusal in refusals:
             log.debug("A message on %r was set aside. %s", refusal.topic, refusal.reason)
 

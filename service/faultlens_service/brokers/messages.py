@@ -1,14 +1,15 @@
 """A broker's message, and the batch that it holds."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
+import numpy as np
 import orjson
 
 from faultlens.errors import DataError
 from faultlens.model import Model
-from faultlens.telemetry.batch import MICROSECONDS, NO_TIME, Batch
+from faultlens.telemetry.batch import NO_TIME, Batch
 from faultlens.telemetry.records import read_json, read_sample
 from faultlens.telemetry.tables import read_csv
 from faultlens_service import limits
@@ -32,7 +33,7 @@ class Message:
     retained: bool = False
     trouble: str | None = None  # why it cannot be taken, if its topic or size already tells
 
-    def delivery(self) -> Delivery:
+    def delivery(self, *, stamp: bool) -> Delivery:
         """Raises DataError if that can be told without the plant's model."""
         if self.trouble or self.plant is None:
             raise DataError(self.trouble or "The topic matches none of the topic= options.")
@@ -46,13 +47,15 @@ class Message:
             data = limits.gunzip(data, limits.MESSAGE_BYTES)
         read: Reader = read_json if _JSON.match(data) else read_csv
         if self.signal is not None:
-            read = partial(_read_signal, self.signal, None if self.retained else self.received)
+            read = partial(_read_signal, self.signal)
         if self.retained:
             read = partial(_read_retained, read)
+        elif stamp:
+            read = partial(_read_stamped, read, self.received)
         return Delivery(self.plant, data, read, gather=self.signal is not None)
 
 
-def _read_signal(signal: str, received: int | None, data: bytes, model: Model) -> Batch:
+def _read_signal(signal: str, data: bytes, model: Model) -> Batch:
     """A bare value, or {"value": …, "time": …}."""
     if len(data) > SIGNAL_BYTES:
         raise DataError(f"One signal's message is over {SIGNAL_BYTES // 1024} KiB.")
@@ -65,9 +68,14 @@ def _read_signal(signal: str, received: int | None, data: bytes, model: Model) -
     if "value" not in reading or isinstance(reading["value"], list | dict):
         raise DataError('One signal\'s message is a number, or {"value": 21.5, "time": …}.')
     time = reading.get("time", reading.get("timestamp"))
-    if time is None and received is not None:
-        time = received / MICROSECONDS
     return read_sample({"time": time, signal: reading["value"]}, model)
+
+
+def _read_stamped(read: Reader, received: int, data: bytes, model: Model) -> Batch:
+    batch = limits.read_batch(read, data, model)
+    if len(batch) == 1 and batch.times[0] == NO_TIME:
+        return replace(batch, times=np.array([received], dtype=np.int64), dated=True)
+    return batch
 
 
 def _read_retained(read: Reader, data: bytes, model: Model) -> Batch:

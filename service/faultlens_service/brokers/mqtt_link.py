@@ -4,6 +4,7 @@ It never reconnects, since an acknowledgement means something only on the connec
 """
 
 import asyncio
+import socket
 import threading
 from collections import deque
 from collections.abc import AsyncIterator, Callable, Sequence
@@ -24,6 +25,11 @@ ANSWER_SECONDS = 30
 MOST_WAITING = 1_000  # QoS 0 has no other limit
 
 Arrival = tuple[MQTTMessage, int]  # with the time at which it came
+
+
+def _send_at_once(_c: Any, _u: Any, connection: Any) -> None:
+    """Or acknowledgements would wait to fill a packet, and the broker would wait for them."""
+    connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
 
 
 class Link:
@@ -47,6 +53,7 @@ class Link:
             client.username_pw_set(address.user, address.password)
         if address.tls is not None:
             client.tls_set_context(address.tls)
+        client.on_socket_open = _send_at_once
         client.on_connect = self._on_connect
         client.on_disconnect = lambda *_: self._fail("the connection was lost")
         client.on_message = self._on_message
@@ -89,13 +96,14 @@ class Link:
     async def publish(self, messages: Sequence[tuple[str, bytes]]) -> None:
         """Returns once the broker has them all."""
         mids = [self._client.publish(topic, payload, qos=1).mid for topic, payload in messages]
+        await self._answered(lambda: all(mid in self._answers for mid in mids))
         for mid in mids:
-            await self._answered(lambda mid=mid: mid in self._answers)  # type: ignore[misc]
             del self._answers[mid]
 
     async def _answered(self, condition: Callable[[], bool]) -> None:
         try:
-            await asyncio.wait_for(self._until(condition), ANSWER_SECONDS)
+            async with asyncio.timeout(ANSWER_SECONDS):
+                await self._until(condition)
         except TimeoutError:
             raise BrokerError(f"no answer came in {ANSWER_SECONDS} s") from None
 

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Coroutine, Iterator
 
 from faultlens_service.brokers.config import parse_mqtt, parse_nats
-from faultlens_service.brokers.ledger import Ledger
+from faultlens_service.brokers.ledger import Ledger, Plumbing
 from faultlens_service.monitors import Monitors
 from faultlens_service.settings import Settings
 from faultlens_service.store.database import Database
@@ -19,13 +19,15 @@ def check(settings: Settings) -> None:
 def jobs(
     settings: Settings, database: Database, monitors: Monitors, announce: Callable[[str], None]
 ) -> Iterator[Coroutine[None, None, None]]:
+    plumbing = Plumbing(database, monitors, announce, settings.gather_wait)
     if settings.mqtt:
         from faultlens_service.brokers.mqtt import MqttReader
 
-        ledger = Ledger("mqtt", database, monitors, announce)
-        yield MqttReader(parse_mqtt(settings.mqtt), ledger).read_forever()
+        mqtt = parse_mqtt(settings.mqtt)
+        yield MqttReader(mqtt, Ledger("mqtt", plumbing, stamps=mqtt.address.stamps)).read_forever()
     if settings.nats:
         from faultlens_service.brokers.jetstream import JetStreamReader
 
-        ledger = Ledger("nats", database, monitors, announce)
-        yield JetStreamReader(parse_nats(settings.nats), ledger).read_forever()
+        nats = parse_nats(settings.nats)
+        ledger = Ledger("nats", plumbing, stamps=nats.address.stamps)
+        yield JetStreamReader(nats, ledger).read_forever()
