@@ -27,9 +27,9 @@ ROUTES = [
     (method, route.path)
     for route in iter_route_contexts(create_app().routes)
     for method in sorted(route.methods or ())
-    if route.path not in ("/healthz", "/readyz") and method != "HEAD"
+    if route.path not in ("/healthz", "/readyz", "/ping", "/health") and method != "HEAD"
 ]
-FOR_WRITERS = ("/fit", "/samples", "/acknowledge", "/shelve", "/unshelve")
+FOR_WRITERS = ("/fit", "/samples", "/acknowledge", "/shelve", "/unshelve", "/write")
 
 
 def least_role(method, path):

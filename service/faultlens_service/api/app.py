@@ -10,6 +10,7 @@ from fastapi import Depends, FastAPI
 from faultlens_service.api import (
     alarms,
     fit,
+    influx,
     operations,
     plants,
     problems,
@@ -54,7 +55,7 @@ def create_app(settings: Settings | None = None) -> FastAPI:
         generate_unique_id_function=lambda route: route.name,
     )
     problems.install(app)
-    for layer in (Guard, Admission, Tracing):  # from the innermost
+    for layer in (Guard, Admission, Tracing, influx.InfluxErrors):  # from the innermost
         app.add_middleware(layer)
     guarded = [Depends(authorize)]
     for resource in (plants, fit, samples, set_aside, stream, alarms, webhooks):
@@ -63,4 +64,6 @@ def create_app(settings: Settings | None = None) -> FastAPI:
         )
     app.include_router(operations.router, dependencies=guarded, responses=problems.RESPONSES)
     app.include_router(operations.probes, responses=problems.RESPONSES)
+    app.include_router(influx.router, dependencies=guarded)
+    app.include_router(influx.probes, responses=problems.RESPONSES)
     return app

@@ -16,7 +16,8 @@ DEFAULT_LIMIT = 1_000
 MAX_LIMIT = 10_000
 MAX_ID_LENGTH = 200
 ID_PATTERN = r"^[^\x00/]+$"
-PROBES = ("/healthz", "/readyz")
+PROBES = ("/healthz", "/readyz", "/ping", "/health")
+INFLUX_WRITE = "/api/v2/write"
 WITH_BODY = ("POST", "PUT", "PATCH")
 
 _TIME = "RFC 3339, or a number as in a sample. This time is included."

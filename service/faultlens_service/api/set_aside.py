@@ -16,7 +16,7 @@ router = APIRouter(tags=["samples"])
 class SetAside(BaseModel):
     id: int
     received: float
-    broker: Literal["mqtt", "nats"]
+    broker: Literal["mqtt", "nats", "influx"]
     topic: str
     plant: str | None = Field(description="As the topic names it. It may not exist.")
     reason: str
@@ -33,7 +33,7 @@ def list_set_aside(
     plant: Annotated[str | None, Query(pattern=ID_PATTERN)] = None,
     limit: Limit = 100,
 ) -> Response:
-    """Messages from MQTT or JetStream that could not be taken, each with the reason."""
+    """Messages from brokers, and lines of line protocol, that could not be taken, and why."""
     if plant is not None:
         caller.require_plant(plant)
     among = caller.plants if plant is None else [plant]

@@ -11,7 +11,7 @@ from starlette.exceptions import HTTPException
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from faultlens_service.api import problems
-from faultlens_service.api.common import PROBES
+from faultlens_service.api.common import INFLUX_WRITE, PROBES
 from faultlens_service.logs import request_id
 
 _OWN_ID = re.compile(r"[A-Za-z0-9._-]{1,64}")
@@ -59,7 +59,8 @@ class Tracing:
 def _log_answer(scope: Scope, status: int, seconds: float) -> None:
     method, path = scope.get("method", "WS"), scope["path"][:_LONGEST_PATH]
     # A year of these would bury everything else.
-    routine = path in (*PROBES, "/metrics") or (method == "POST" and path.endswith("/samples"))
+    posted = method == "POST" and path.endswith("/samples")
+    routine = posted or path in (*PROBES, "/metrics", INFLUX_WRITE)
     level = logging.DEBUG if routine and status < 400 else logging.INFO
     caller = scope["state"].get("caller")
     fields = {
