@@ -1,7 +1,7 @@
 """Samples in, estimates and alarms out."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, Unpack
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -15,6 +15,7 @@ from faultlens.diagnosis.forecast import forecast
 from faultlens.diagnosis.health import Health, assess
 from faultlens.errors import CheckpointError, DataError
 from faultlens.model import Model, load_model
+from faultlens.model.reading import ReadingOptions
 from faultlens.results import Record, Results
 from faultlens.telemetry.batch import NO_TIME, Batch
 from faultlens.telemetry.ordering import put_in_order
@@ -55,12 +56,13 @@ class Monitor:
     def active_alarms(self) -> list[Alarm]:
         return list(self._engine.ledger.published.values())
 
-    def run(self, columns: Any) -> Results:
+    def run(self, columns: Any, **options: Unpack[ReadingOptions]) -> Results:
         """Filter a dict of arrays, a DataFrame, a list of samples or a file.
 
+        options: `timezone`, `date_order`, `time_unit`, `decimal` or `sheet`.
         Raises DataError for input that cannot be read, and then takes none of it.
         """
-        return self._run(read_source(columns, self.model))
+        return self._run(read_source(columns, self.model.with_reading(options)))
 
     def step(self, sample: Mapping[str, Any]) -> Record | None:
         """Filter one sample. None if it is no newer than the last."""

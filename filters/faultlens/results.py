@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from faultlens.arrays import Matrix
 from faultlens.diagnosis.alarm import Alarm
-from faultlens.telemetry.batch import Batch
+from faultlens.telemetry.batch import Batch, by_signal
 from faultlens.telemetry.export import COUNT_FIELDS
 
 Record = dict[str, float | int]
@@ -37,6 +37,16 @@ class Results(Mapping[str, NDArray[Any]]):
     @property
     def ignored(self) -> tuple[str, ...]:
         return self.filtered.ignored
+
+    @property
+    def missing(self) -> dict[str, dict[str, int]]:
+        """How often each word stood for a missing value: {"T1": {"Bad": 3, "empty": 1}}."""
+        return by_signal(self.filtered.missing)
+
+    @property
+    def sheet(self) -> str | None:
+        """The one that was read, of a workbook."""
+        return self.filtered.sheet
 
     def __getitem__(self, field: str) -> NDArray[Any]:
         if field not in self.fields:

@@ -3,7 +3,7 @@
 import io
 from collections.abc import Callable, Iterator
 from dataclasses import replace
-from typing import Any, BinaryIO
+from typing import Any, BinaryIO, Unpack
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,15 +13,16 @@ from faultlens.estimators.backward import Smoothed, smooth_back
 from faultlens.estimators.context import Clock
 from faultlens.estimators.plain import PlainFilter
 from faultlens.model import Model, load_model
+from faultlens.model.reading import ReadingOptions
 from faultlens.model.scaling import natural_scales
 from faultlens.monitor import Monitor
 from faultlens.results import Results
 
 
-def smooth(model: Model, columns: Any) -> Results:
+def smooth(model: Model, columns: Any, **options: Unpack[ReadingOptions]) -> Results:
     """As `Monitor(model).run(columns)`, with every state, fault and disturbance smoothed."""
     smoother = Smoother(model, io.BytesIO())
-    results = smoother.run(columns)
+    results = smoother.run(columns, **options)
     tables = [table for _, _, table in smoother.smoothed()]
     return replace(results, table=np.vstack([results.table[:0], *tables]))
 

@@ -11,10 +11,12 @@ import numpy as np
 from faultlens.errors import DataError
 from faultlens.fitting import Fit, fit_with_report
 from faultlens.fitting.columns import split_names
-from faultlens.fitting.sources import open_sources
+from faultlens.fitting.sources import Record, Wanted, open_sources
 from faultlens.fitting.writing import to_yaml
 from faultlens.model import Model, parse_model
+from faultlens.model.reading import Reading
 from faultlens.model.values import suggestion
+from faultlens.telemetry.files import is_binary
 from faultlens_service import limits
 
 _PREDICTED_ROWS = 1000
@@ -29,7 +31,8 @@ def answer(
     inputs, outputs, ignore = (split_names(options[key]) for key in ("inputs", "outputs", "ignore"))
     records, original = _unpack(body)
     model = None if original is None else parse_model(original)
-    _check_size(records, model, inputs or [], outputs)
+    reading = options.get("reading", {})
+    _check_size(records, model, inputs or [], outputs, reading)
     last = (-1.0, "")
 
     def progress(share: float, doing: str) -> None:
@@ -38,7 +41,9 @@ def answer(
             last = share, doing
             on_progress({"share": round(float(share), 3), "doing": doing})
 
-    fit = fit_with_report(records, inputs, outputs, ignore=ignore, model=model, progress=progress)
+    fit = fit_with_report(
+        records, inputs, outputs, ignore=ignore, model=model, progress=progress, **reading
+    )
     return {
         "model": fit.model.document,
         "yaml": to_yaml(fit.model, original),
@@ -78,20 +83,25 @@ def _as_file(value: Any) -> bytes:
 
 
 def _check_size(
-    records: list[bytes], model: Model | None, inputs: list[str], outputs: list[str] | None
+    records: list[bytes],
+    model: Model | None,
+    inputs: list[str],
+    outputs: list[str] | None,
+    options: dict[str, str],
 ) -> None:
     """Before any table is made: a few bytes of JSON can make a row of hundreds of values."""
-    rows = sum(map(limits.count_rows, records))
+    rows = sum(limits.count_rows(record) for record in records if not is_binary(record))
     limits.check_fit(rows, 1)
-    if model is not None:
-        width = len(model.signals)
-    elif outputs is not None:
-        width = len(inputs) + len(outputs)
-    else:
-        with ExitStack() as files:
-            width = max(
-                len(source.columns(tuple(inputs))) for source in open_sources(records, files)
-            )
+    signals = model.signals if model else (*inputs, *(outputs or ()))
+    wanted = Wanted(signals, (model.reading if model else Reading()).overridden(options))
+    with ExitStack() as files:
+        sources = open_sources([Record(record, wanted) for record in records], files)
+        rows += sum(source.file.rows or 0 for source in sources if source.file)
+        limits.check_fit(rows, 1)
+        if model is not None or outputs is not None:
+            width = len(signals)
+        else:
+            width = max(len(source.columns(tuple(inputs))) for source in sources)
     limits.check_fit(rows, width)
 
 

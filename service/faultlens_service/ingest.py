@@ -2,8 +2,8 @@
 
 import logging
 import time
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -39,6 +39,7 @@ class Delivery:
     data: bytes
     read: Reader
     gather: bool = False
+    options: Mapping[str, str] = field(default_factory=dict)  # for reading, over the model's
 
 
 @dataclass(slots=True)
@@ -63,9 +64,11 @@ class Ingest:
         self._monitors = monitors
         self._announce = announce
 
-    def submit(self, plant_id: str, data: bytes, read: Reader) -> Receipt:
+    def submit(
+        self, plant_id: str, data: bytes, read: Reader, options: Mapping[str, str] | None = None
+    ) -> Receipt:
         """Filter and store a batch, whole or not at all. It is on disk when this returns."""
-        [outcome] = self._submit([Delivery(plant_id, data, read)])
+        [outcome] = self._submit([Delivery(plant_id, data, read, options=options or {})])
         if isinstance(outcome, Exception):
             raise outcome
         return outcome
@@ -163,7 +166,7 @@ def _outcome(item: Delivery, job: _Job | None) -> Receipt | Exception:
 
 def _parse(item: Delivery, model: Model) -> Batch | Exception:
     try:
-        batch = read_batch(item.read, item.data, model)
+        batch = read_batch(item.read, item.data, model.with_reading(item.options))
         _check_times(batch)
     except Exception as error:
         return error

@@ -4,6 +4,7 @@ import logging
 import math
 import time
 from dataclasses import dataclass, field, replace
+from functools import partial
 
 import numpy as np
 
@@ -11,8 +12,9 @@ from faultlens import Monitor
 from faultlens.errors import CheckpointError, DataError
 from faultlens.model import Model
 from faultlens.results import Record
-from faultlens.telemetry.batch import MICROSECONDS, NO_TIME, Batch
+from faultlens.telemetry.batch import MICROSECONDS, NO_TIME, Batch, by_signal
 from faultlens.telemetry.ordering import stamp
+from faultlens.telemetry.zones import settle
 from faultlens_service import alarming, clock, silence
 from faultlens_service.gathering import Gathering
 from faultlens_service.metrics import count_latency
@@ -34,6 +36,8 @@ class Receipt:
     duplicates: int = 0
     late: int = 0
     ignored: tuple[str, ...] = ()
+    missing: dict[str, dict[str, int]] = field(default_factory=dict)
+    sheet: str | None = None
     latest: Record | None = None
     alarms: list[AlarmRecord] = field(default_factory=list)
 
@@ -73,11 +77,13 @@ class Intake:
     def take(self, locked: Locked, batch: Batch, began: float) -> Receipt:
         """Whole samples. Raises DataError before any of them has changed anything."""
         _check_untimed(batch, locked)
+        batch = self._settled(locked, batch)
         if len(locked.gathering) and len(batch):  # or they would be late behind this batch
             first = int(batch.times.min())
             earlier = locked.gathering.release_before(math.inf if first == NO_TIME else first)
             self._filter_each(locked, earlier, GatherReceipt())
-        receipt = Receipt(ignored=batch.ignored)
+        receipt = Receipt(ignored=batch.ignored, missing=by_signal(batch.missing))
+        receipt.sheet = batch.sheet
         self._filter(locked, batch, receipt)
         if locked.latest is None:
             block = samples.latest(self._connection, [locked.plant.key]).get(locked.plant.key)
@@ -89,6 +95,7 @@ class Intake:
     def gather(self, locked: Locked, batch: Batch, began: float, wait: int) -> GatherReceipt:
         """Pieces of samples. Raises DataError before any of them has changed anything."""
         _check_untimed(batch, locked)
+        batch = self._settled(locked, batch)
         plant, gathering = locked.plant, locked.gathering
         receipt = GatherReceipt(ignored=batch.ignored)
         if gathering.passes(batch):
@@ -128,6 +135,16 @@ class Intake:
             locked.plant.gather_due = locked.gathering.due
         states = [self._monitors.keep(locked.plant, locked.monitor) for locked in self._open]
         plants.save_states(self._connection, states)
+
+    def _settled(self, locked: Locked, batch: Batch) -> Batch:
+        """Local times in the hour that repeats in autumn are placed by what is stored."""
+        if batch.leeway is None:
+            return batch
+        plant, model = locked.plant, locked.model
+        self._filtered.write()
+        last = int(NO_TIME) if plant.last_time is None else plant.last_time
+        repeats = partial(samples.are_filtered, self._connection, plant, model.signals)
+        return settle(batch, last, model.sample_period, repeats)
 
     def _filter_each(self, locked: Locked, batch: Batch, receipt: GatherReceipt) -> None:
         """A sample that the monitor refuses is stored unfiltered, and costs no other.

@@ -11,8 +11,8 @@ from numpy.typing import NDArray
 from faultlens.errors import DataError
 from faultlens.model import Model
 from faultlens.telemetry.batch import Batch
-from faultlens.telemetry.records import read_json
-from faultlens.telemetry.sources import is_json
+from faultlens.telemetry.files import is_binary, read_binary
+from faultlens.telemetry.records import is_json, read_json
 from faultlens.telemetry.text_blocks import BLOCK_BYTES
 from faultlens.text import decode_text
 
@@ -67,12 +67,14 @@ def read_batch(read: Callable[[bytes, Model], Batch], data: bytes, model: Model)
     """Rows are counted before parsing too: two bytes can make a row of a thousand numbers."""
     if data.startswith(b"\x1f\x8b"):
         data = gunzip(data, BODY_BYTES)
+    if is_binary(data):
+        return read_binary(data, model, lambda rows: check_rows(rows, model))
     if read is read_json:
-        _check_rows(_json_rows(json_structure(data)), model)
+        check_rows(_json_rows(json_structure(data)), model)
     else:
-        _check_rows(max(data.count(b"\n"), data.count(b"\r")) - 1, model)
+        check_rows(max(data.count(b"\n"), data.count(b"\r")) - 1, model)
     batch = read(data, model)
-    _check_rows(len(batch), model)
+    check_rows(len(batch), model)
     return batch
 
 
@@ -145,7 +147,7 @@ def _unseen_width(model: Model) -> int:
     return 2 * hidden + operations // OPERATIONS_IN_A_CELL + products // PRODUCTS_IN_A_CELL
 
 
-def _check_rows(rows: int, model: Model) -> None:
+def check_rows(rows: int, model: Model) -> None:
     width = len(model.signals) + len(model.result_fields) + _unseen_width(model)
     most = min(ROWS, CELLS // width)
     if rows > most:

@@ -3,15 +3,20 @@
 from __future__ import annotations
 
 import os
+from collections import Counter
 from collections.abc import Mapping, Sequence
-from typing import Any
+from dataclasses import replace
+from typing import Any, Unpack
 
 import numpy as np
 
 from faultlens.errors import DataError
 from faultlens.fitting.report import Fit, Progress
+from faultlens.fitting.sources import Record, Wanted
 from faultlens.fitting.writing import save_model
 from faultlens.model import Model, load_model
+from faultlens.model.reading import Reading, ReadingOptions
+from faultlens.telemetry.batch import by_signal
 
 __all__ = ["Fit", "fit", "fit_with_report", "save_model"]
 
@@ -26,14 +31,16 @@ def fit(
     *,
     ignore: _Names | None = None,
     model: _ModelSource | None = None,
+    **options: Unpack[ReadingOptions],
 ) -> Model:
     """Learn a model from records of a healthy plant.
 
     data: what `Monitor.run` takes, or a list of such records.
     outputs: by default, every column of numbers that is not the time, an input or ignored.
     model: a physical model. Then only its Q and R are tuned, and it names the columns.
+    options: as for `Monitor.run`.
     """
-    return fit_with_report(data, inputs, outputs, ignore=ignore, model=model).model
+    return fit_with_report(data, inputs, outputs, ignore=ignore, model=model, **options).model
 
 
 def fit_with_report(
@@ -44,12 +51,35 @@ def fit_with_report(
     ignore: _Names | None = None,
     model: _ModelSource | None = None,
     progress: Progress | None = None,
+    **options: Unpack[ReadingOptions],
 ) -> Fit:
     """As `fit`, with how well the model predicts, what was dropped, and the warnings.
 
     progress: called with the share that is done, and what is being done.
     """
-    sources = list(data) if _is_several(data) else [data]
+    model = None if model is None else load_model(model)
+    if model is None:
+        wanted = Wanted((*_names(inputs), *_names(outputs)), Reading().overridden(options))
+    else:
+        wanted = Wanted(model.signals, model.reading.overridden(options), model.sample_period)
+    records = [Record(each, wanted) for each in (data if _is_several(data) else [data])]
+    found = _fit(records, inputs, outputs, ignore, model, progress)
+    missing = by_signal(sum((record.missing for record in records), Counter()))
+    return replace(
+        found,
+        missing={name: missing[name] for name in found.model.signals if name in missing},
+        sheets={label: name for record in records for label, name in record.sheets.items()},
+    )
+
+
+def _fit(
+    sources: list[Record],
+    inputs: _Names | None,
+    outputs: _Names | None,
+    ignore: _Names | None,
+    model: Model | None,
+    progress: Progress | None,
+) -> Fit:
     # Each is imported only now, since it loads the compiler.
     if model is None:
         from faultlens.fitting.learning import learn
@@ -66,7 +96,7 @@ def fit_with_report(
     for key, names in (("inputs", inputs), ("outputs", outputs), ("ignore", ignore)):
         if _names(names):
             raise DataError(f"A given model names its own columns. Leave out {key}.", field=key)
-    return tune(load_model(model), sources, progress)
+    return tune(model, sources, progress)
 
 
 def _names(names: _Names | None) -> list[str]:

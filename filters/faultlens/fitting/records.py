@@ -66,7 +66,7 @@ def read_records(
     if _are_serial_dates(times[0], period):
         warnings.append(
             "The times were read as seconds, but look like a spreadsheet's serial dates. If they "
-            "are, format that column as dates, and save the file again."
+            "are, set time_unit to excel."
         )
     for at, label in enumerate(labels):
         table = _with_columns(tables[at], kept)

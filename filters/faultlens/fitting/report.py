@@ -50,6 +50,8 @@ class Fit:
     measured: Matrix  # (times, outputs)
     predicted: Matrix  # (times, outputs), held out; NaN where unknown
     variances: list[TunedVariance] = field(default_factory=list)  # if a model was given
+    missing: dict[str, dict[str, int]] = field(default_factory=dict)  # signal → word → count
+    sheets: dict[str, str] = field(default_factory=dict)  # workbook → the sheet that was read
 
     def to_dict(self) -> dict[str, Any]:
         """The report as JSON values, without the model and the arrays."""
@@ -67,6 +69,8 @@ class Fit:
             ],
             "dropped": dict(self.dropped),
             "false_alarm_share": _number(self.false_alarm_share),
+            "missing": self.missing,
+            "sheets": self.sheets,
             "warnings": list(self.warnings),
             "variances": [asdict(variance) for variance in self.variances],
         }

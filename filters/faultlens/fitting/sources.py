@@ -1,9 +1,10 @@
 """One record of a plant, wherever it is kept, read into one table."""
 
 import os
-from collections.abc import Callable, Iterator, Sequence
+from collections import Counter
+from collections.abc import Iterator, Sequence
 from contextlib import AbstractContextManager, ExitStack, nullcontext
-from functools import partial
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -11,30 +12,48 @@ import numpy as np
 
 from faultlens.arrays import Integers, Matrix
 from faultlens.errors import DataError
+from faultlens.model.reading import Reading
 from faultlens.telemetry.batch import NO_TIME, Batch
-from faultlens.telemetry.listing import Listed, list_object, list_text
+from faultlens.telemetry.files import File, open_file
+from faultlens.telemetry.listing import Listed, list_object
 from faultlens.telemetry.ordering import stamp
 from faultlens.telemetry.records import read_columns
-from faultlens.telemetry.sources import naming_file, open_seekable, text_batches
-from faultlens.telemetry.text_blocks import blocks_of_bytes, blocks_of_file
+from faultlens.telemetry.sources import naming_file, open_seekable
 
 
-class _Wanted(NamedTuple):
-    signals: tuple[str, ...]
+class Wanted(NamedTuple):
+    """What is known of a model that may be yet to come."""
+
+    signals: tuple[str, ...] = ()
+    reading: Reading = Reading()
+    sample_period: float | None = None
+
+
+@dataclass(eq=False)
+class Record:
+    """Data and how to read it. Reading it fills in the rest, for the report."""
+
+    data: Any
+    wanted: Wanted = field(default_factory=Wanted)
+    missing: Counter[tuple[str, str]] = field(default_factory=Counter)
+    sheets: dict[str, str] = field(default_factory=dict)  # by the record's label
 
 
 class Source:
-    """What `Monitor.run` takes, or the bytes of a file. `files` closes what this opens."""
+    """A Record, what `Monitor.run` takes, or the bytes of a file. `files` closes what it opens."""
 
     def __init__(self, data: Any, label: str, files: ExitStack, *, alone: bool) -> None:
-        self.label, self._data, self._place = label, data, None if alone else label
-        self._text: Callable[[Sequence[str]], Iterator[str]] | None = None
-        if isinstance(data, bytes):
-            self._text = partial(blocks_of_bytes, data)
-        elif isinstance(data, str | os.PathLike):
+        self._record = data if isinstance(data, Record) else Record(data)
+        data, wanted = self._record.data, self._record.wanted
+        self.label, self._place = label, None if alone else label
+        self.file: File | None = None
+        if isinstance(data, str | os.PathLike):
             self.label, self._place = Path(data).name, os.fspath(data)
+        if isinstance(data, bytes | str | os.PathLike):
             with self.naming():
-                self._text = partial(blocks_of_file, files.enter_context(open_seekable(data)))
+                raw = data if isinstance(data, bytes) else files.enter_context(open_seekable(data))
+                opening = open_file(raw, wanted.signals, wanted.reading.sheet)
+                self.file = files.enter_context(opening)
 
     def naming(self) -> AbstractContextManager[None]:
         """Says in each error which record it is about."""
@@ -42,15 +61,16 @@ class Source:
 
     def columns(self, known: tuple[str, ...]) -> list[Listed]:
         with self.naming():
-            if self._text:
-                return list_text(self._text(known), known)
-            return list_object(self._data, known)
+            return self.file.columns(known) if self.file else list_object(self._record.data, known)
 
     def read(self, signals: tuple[str, ...]) -> tuple[Integers, Matrix]:
         """In the source's own order. The table owns its memory, and can be changed in place."""
         table, times = np.empty((0, len(signals))), []
+        self._record.missing.clear()
         with self.naming():
-            for batch in self._batches(signals):
+            for batch in self._batches(self._record.wanted._replace(signals=signals)):
+                self._record.missing.update(batch.missing)
+                self._record.sheets |= {self.label: batch.sheet} if batch.sheet else {}
                 # Growing in place, where joining the batches would hold everything twice.
                 rows = len(table)
                 if not rows and batch.values.flags.owndata:
@@ -63,10 +83,10 @@ class Source:
                 raise DataError("There are no samples.")
         return np.concatenate(times), table
 
-    def _batches(self, signals: tuple[str, ...]) -> Iterator[Batch]:
-        if self._text:
-            return text_batches(partial(self._text, signals), _Wanted(signals))
-        return iter([read_columns(self._data, _Wanted(signals))])
+    def _batches(self, wanted: Wanted) -> Iterator[Batch]:
+        if self.file:
+            return self.file.batches(wanted)
+        return iter([read_columns(self._record.data, wanted)])
 
 
 def open_sources(sources: Sequence[Any], files: ExitStack) -> list[Source]:

@@ -13,7 +13,7 @@ import yaml
 
 from faultlens.errors import ModelError
 from faultlens.model import Model, load_model, parse_model
-from faultlens.text import decode_text
+from faultlens.model.encoding import model_text
 
 _WIDTH = 100
 # What a person edits comes first, and any key that is not here. The matrices come last.
@@ -113,7 +113,7 @@ def _text(text: str) -> str:
 
 def _patched(original: bytes, model: Model) -> str | None:
     """The original text with the values that changed; None where that does not give the model."""
-    text = decode_text(original)
+    text = model_text(original)
     if text.lstrip().startswith("{"):
         return None
     with suppress(yaml.YAMLError, ModelError):

@@ -21,6 +21,7 @@ MISSING_WORDS = (
     *("Intf Shut", "Not Connect", "Out of Serv", "Over Range", "Under Range", "Arc Off-line"),
 )
 _WORDS = {word.casefold(): math.nan for word in MISSING_WORDS} | {"true": 1.0, "false": 0.0}
+_SPELLINGS = {word.casefold(): word or "empty" for word in MISSING_WORDS}
 _GROUPED = {
     ".": re.compile(r"[+-]?[1-9]\d{0,2}(?:(?:[,'’\s]\d{3})+|(?:,\d\d)+,\d{3})(?:\.\d*)?"),
     ",": re.compile(r"[+-]?[1-9]\d{0,2}(?:[.'’\s]\d{3})+(?:,\d*)?"),
@@ -46,6 +47,11 @@ def at_row(error: DataError, row: int, column: str, noun: str = "Row") -> DataEr
     return DataError(f"{noun} {row}, column {shown(column)}: {error}", row=row, column=column)
 
 
+def in_column(error: DataError, column: str, first_row: int) -> DataError:
+    """For an error whose `row` counts in a part of a column, and whose message has no place."""
+    return at_row(error, first_row + (error.row or 1) - 1, column)
+
+
 def is_absent(value: object) -> bool:
     """Whether this is a null of Python, pandas or a masked array."""
     return value is None or type(value).__name__ in ("NAType", "NaTType", "MaskedConstant")
@@ -53,6 +59,11 @@ def is_absent(value: object) -> bool:
 
 def is_word_for_a_value(text: str) -> bool:
     return text.casefold() in _WORDS
+
+
+def missing_word(cell: object) -> str:
+    """What a cell that read as missing is counted under."""
+    return _SPELLINGS.get(cell.strip().casefold(), "NaN") if isinstance(cell, str) else "empty"
 
 
 def parse_number(value: object, decimal: str | None = None) -> float:

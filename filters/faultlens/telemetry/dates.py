@@ -17,7 +17,8 @@ _MONTHS = {
 _CLOCK = (
     r"(?P<hour>\d\d?)[:.](?P<minute>\d\d)(?:[:.](?P<second>\d\d)(?:[.,](?P<fraction>\d+))?)?"
     r"\s*(?:(?P<half>[ap])\.?m\.?)?"
-    r"\s*(?:z|utc|gmt)?\s*(?:(?P<sign>[+-])(?P<east>\d\d?):?(?P<east_minutes>[0-5]\d)?)?(?: utc)?"
+    r"\s*(?P<utc>z|utc|gmt)?"
+    r"\s*(?:(?P<sign>[+-])(?P<east>\d\d?):?(?P<east_minutes>[0-5]\d)?)?(?: utc)?"
 )
 _DATE = re.compile(
     r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,?\s+)?"
@@ -41,17 +42,22 @@ def is_date(text: str) -> bool:
     return _DATE.fullmatch(_tidy(text)) is not None
 
 
-def tells_day_first(text: str) -> bool | None:
-    """True for 21/12/2026, False for 12/21/2026, and None for a date that does not tell."""
+def states_zone(text: str) -> bool:
+    match = _DATE.fullmatch(_tidy(text))
+    return bool(match and (match["utc"] or match["sign"]))
+
+
+def told_order(text: str) -> str | None:
+    """dmy for 21/12/2026, mdy for 12/21/2026, and None for a date that does not tell."""
     match = _DATE.fullmatch(_tidy(text))
     if match and len(match["a"]) <= 2 and match["a"].isdigit() and match["b"].isdigit():
         first, second = int(match["a"]), int(match["b"])
         if (first > 12) != (second > 12):
-            return first > 12
+            return "dmy" if first > 12 else "mdy"
     return None
 
 
-def parse_date(text: str, day_first: bool | None = None) -> datetime:
+def parse_date(text: str, order: str | None = None) -> datetime:
     """The instant, to the nearest microsecond. A date with no zone is in UTC."""
     match = _DATE.fullmatch(_tidy(text))
     if match is None:
@@ -61,11 +67,12 @@ def parse_date(text: str, day_first: bool | None = None) -> datetime:
             f"{shown(text)} is not a time. Write seconds, or a date such as 2026-12-21T15:04:05Z."
         )
     try:
-        return datetime(*_calendar_day(match, day_first), tzinfo=_zone(match)) + _clock(match)
+        return datetime(*_calendar_day(match, order), tzinfo=_zone(match)) + _clock(match)
     except DataError:
         raise
     except (ValueError, KeyError, OverflowError):
-        raise DataError(f"{shown(text)} is not a date and time that exists.") from None
+        as_read = f", in the order {order}" if order and len(match["a"]) <= 2 else ""
+        raise DataError(f"{shown(text)} is not a date and time that exists{as_read}.") from None
 
 
 def _tidy(text: str) -> str:
@@ -75,10 +82,14 @@ def _tidy(text: str) -> str:
     return text
 
 
-def _calendar_day(match: re.Match[str], day_first: bool | None) -> tuple[int, int, int]:
+def _calendar_day(match: re.Match[str], order: str | None) -> tuple[int, int, int]:
     a, b, c = match["a"], match["b"], match["c"]
     if len(a) == 4 and a.isdigit():
         return int(a), _MONTHS.get(b) or int(b), int(c)
+    if order == "ymd" and len(a) == 2 and len(c) <= 2:
+        a, c = c, a
+    elif order == "ymd":
+        order = None
     if len(c) not in (2, 4):
         raise ValueError(c)
     year = int(c) if len(c) == 4 else 1969 + (int(c) - 69) % 100  # as POSIX reads two digits
@@ -86,18 +97,20 @@ def _calendar_day(match: re.Match[str], day_first: bool | None) -> tuple[int, in
         return year, _MONTHS[a], int(b)
     if b.isalpha():
         return year, _MONTHS[b], int(a)
-    if len(c) == 2 and match["mark"] == "-":
+    if len(c) == 2 and match["mark"] == "-" and order is None:
         raise DataError(
-            f"{shown(match.string)} does not show which part is the year. Write 4 digits."
+            f"{shown(match.string)} does not show which part is the year. Set date_order "
+            "(--date-order) to dmy, mdy or ymd."
         )
     first, second = int(a), int(b)
-    if day_first is None:
+    day_first = order != "mdy"
+    if order is None:
         # Nobody who writes dates with dots puts the month first.
         day_first = match["mark"] == "." or first > 12 or first == second
         if not day_first and second <= 12:
             raise AmbiguousDateError(
                 f"{shown(match.string)} may be day first or month first, and no other date tells "
-                "which. Write dates with the year first, such as 2026-12-21 15:04:05."
+                "which. Set date_order (--date-order) to dmy or mdy."
             )
     return (year, second, first) if day_first else (year, first, second)
 

@@ -8,9 +8,11 @@ from itertools import islice
 from statistics import median_high, median_low
 
 from faultlens.errors import DataError
+from faultlens.model.reading import every_name
 from faultlens.telemetry.cells import is_word_for_a_value
 from faultlens.telemetry.dates import is_date, is_time_of_day
 from faultlens.telemetry.export import unescape_name
+from faultlens.telemetry.long_form import LongColumns, long_columns
 from faultlens.telemetry.names import Layout, loose, match_columns, no_signals, time_unit
 
 _DELIMITERS = ",;\t|"
@@ -34,6 +36,7 @@ class Header:
     lines: int  # how many come before the first sample
     width: int  # cells in the first sample's row, trailing separators included
     units: tuple[str, ...] = ()  # the cells of the first row of units, if there is one
+    long: LongColumns | None = None  # then the one signal of the layout is the column of values
 
 
 def split_rows(lines: list[str], delimiter: str, first_line: int) -> Iterator[Row]:
@@ -58,10 +61,20 @@ def find_header(text: str, signals: tuple[str, ...]) -> Header:
     """The header is the line that names the most signals. A title may come before it."""
     lines, delimiters = _opening(text)
     number, delimiter, names = _best_line(lines[:_LINES_SEARCHED], delimiters, signals)
+    # In long form it is a row that names a signal, and the header is above it.
+    long = None
+    if _named(names, signals) < 2:
+        above = number if _named(names, signals) else _LINES_SEARCHED
+        found = _long_header(lines[:above], delimiters, signals)
+        number, delimiter, names, long = found or (number, delimiter, names, None)
     layout = match_columns(names, signals)
+    if long:
+        used = {names[position] for position in long if position is not None}
+        ignored = tuple(name for name in layout.ignored if name not in used)
+        layout = replace(layout, signals=((1, long.value),), ignored=ignored)
     if not layout.signals:
         raise no_signals(names, signals)
-    header = Header(delimiter, names, layout, None, number, len(names))
+    header = Header(delimiter, names, layout, None, number, len(names), long=long)
     for line, cells in islice(split_rows(lines[number:], delimiter, number + 1), _LINES_SEARCHED):
         if not "".join(cells).strip():
             continue
@@ -71,6 +84,21 @@ def find_header(text: str, signals: tuple[str, ...]) -> Header:
             layout = replace(layout, time_unit=layout.time_unit or time_unit(cells[layout.time]))
         header = replace(header, layout=layout, lines=line, units=header.units or tuple(cells))
     return header
+
+
+def _named(names: tuple[str, ...], signals: tuple[str, ...]) -> int:
+    return len(set(map(loose, every_name(signals))).intersection(map(loose, names)))
+
+
+def _long_header(
+    lines: list[str], delimiters: str, signals: tuple[str, ...]
+) -> tuple[int, str, tuple[str, ...], LongColumns] | None:
+    for number, line in enumerate(lines, 1):
+        for delimiter in (mark for mark in delimiters if mark in line):
+            names = _names(line, delimiter, signals)
+            if long := long_columns(names, signals):
+                return number, delimiter, names, long
+    return None
 
 
 def guess_names(text: str) -> tuple[str, ...]:
@@ -117,7 +145,7 @@ def _is_comment(line: str) -> bool:
 def _best_line(
     lines: list[str], delimiters: str, signals: tuple[str, ...]
 ) -> tuple[int, str, tuple[str, ...]]:
-    wanted = {loose(name) for name in (*signals, "time")}
+    wanted = {loose(name) for name in (*every_name(signals), "time")}
     best, best_score = None, (-1, False)
     for number, line in enumerate(lines, 1):
         if not line.strip():

@@ -1,6 +1,7 @@
 """What columns a source has, where no model says what to look for."""
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import suppress
 from itertools import chain, islice
 from typing import Any, Literal, NamedTuple
 
@@ -8,11 +9,14 @@ import numpy as np
 
 from faultlens.errors import DataError
 from faultlens.telemetry.cells import is_absent, is_word_for_a_value, parse_number
+from faultlens.telemetry.columns import Zoned, as_column
 from faultlens.telemetry.header import find_header, guess_names, split_rows
 from faultlens.telemetry.json_values import json_values
+from faultlens.telemetry.long_form import long_columns
+from faultlens.telemetry.long_objects import tag_text
 from faultlens.telemetry.names import match_columns, stated_unit
-from faultlens.telemetry.records import named_columns
-from faultlens.telemetry.sources import is_json
+from faultlens.telemetry.records import is_json, is_long, long_parts, named_columns
+from faultlens.telemetry.rows import after_header, sample_rows, whole_lines
 
 _CELLS_JUDGED = 200  # of each column
 _MOST_COLUMNS = 10_000
@@ -34,7 +38,17 @@ def list_text(blocks: Iterator[str], known: tuple[str, ...]) -> list[Listed]:
     head = next(blocks)
     if is_json(head):
         return _list_documents(json_values(chain([head], blocks)), known)
-    return _list_csv(head, known)
+    header = None
+    with suppress(DataError):
+        header = find_header(head, known)
+    if header is None or header.long is None:
+        return _list_csv(head, known)
+    tag, value, _ = header.long
+    return _list_tags(
+        (cells[tag], cells[value])
+        for line, text in after_header(whole_lines(chain([head], blocks)), header)
+        for _, cells in sample_rows(text, header, line)
+    )
 
 
 def list_object(source: Any, known: tuple[str, ...]) -> list[Listed]:
@@ -42,7 +56,35 @@ def list_object(source: Any, known: tuple[str, ...]) -> list[Listed]:
     if isinstance(source, list | tuple):
         return _list_documents(source, known)
     names, columns = named_columns(source, known)
+    return list_parts(names, iter([columns]), known)
+
+
+def list_parts(
+    names: tuple[Any, ...], parts: Iterator[list[Any]], known: tuple[str, ...]
+) -> list[Listed]:
+    """parts: the columns, some rows at a time."""
+    if long_columns(names, known):
+        return _list_tags(pair for part in parts for pair in _readings(names, part))
+    columns: list[Any] = next(parts, [[]] * len(names))
     return _listed(names, [_kind(_cells(column)) for column in columns], known)
+
+
+def _readings(names: tuple[Any, ...], columns: list[Any]) -> Iterator[tuple[Any, Any]]:
+    long = long_columns(names, ())
+    assert long
+    tags, values = (as_column(columns[at], str(names[at])) for at in (long.tag, long.value))
+    return zip(tags, values, strict=False)
+
+
+def _list_tags(readings: Iterable[tuple[Any, Any]]) -> list[Listed]:
+    """In long form each tag is a column, and may first appear in the last row."""
+    cells: dict[str, list[Any]] = {}
+    for tag, value in readings:
+        seen = cells.setdefault(tag_text(tag).strip(), [])
+        if len(seen) < _CELLS_JUDGED:
+            seen.append(value)
+            _refuse_too_many(len(cells))
+    return _listed(tuple(cells), [_kind(column) for column in cells.values()], ())
 
 
 def _list_csv(head: str, known: tuple[str, ...]) -> list[Listed]:
@@ -84,6 +126,12 @@ def _bare(unit: str) -> str:
 
 def _list_documents(documents: Iterable[Any], known: tuple[str, ...]) -> list[Listed]:
     """Each is a sample or columns. A name may first appear in the last of them."""
+    documents = iter(documents)
+    first = list(islice(documents, 1))
+    documents = chain(first, documents)
+    if first and is_long(first[0], known):
+        parts = long_parts(documents)
+        return _list_tags(pair for _, names, part in parts for pair in _readings(names, part))
     cells: dict[Any, list[Any]] = {}
     judged: set[Any] = set()
     for row, document in enumerate(documents, 1):
@@ -105,6 +153,7 @@ def _list_documents(documents: Iterable[Any], known: tuple[str, ...]) -> list[Li
 
 def _cells(column: Any) -> list[Any]:
     """The first of a column; a single value is a column of one."""
+    column = column.times if isinstance(column, Zoned) else column
     if isinstance(column, str | bytes | Mapping) or not np.iterable(column):
         return [column]
     if not isinstance(column, Sequence) and not isinstance(column, np.ma.MaskedArray):

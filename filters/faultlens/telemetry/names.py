@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from functools import lru_cache
 
 from faultlens.errors import DataError
+from faultlens.model.reading import tags_of
 from faultlens.telemetry.cells import shown
 
 # In order of preference, as `loose` writes them.
@@ -61,25 +62,31 @@ def time_unit(text: str) -> int | None:
     return _TIME_UNITS.get(unicodedata.normalize("NFKC", text).casefold().strip(" ()[]{}"))
 
 
-@lru_cache(maxsize=512)
 def match_columns(columns: tuple[object, ...], signals: tuple[str, ...]) -> Layout:
     """Exact names first. What is left may match loosely, where only one reading is possible."""
+    return _match(columns, signals, tags_of(signals))
+
+
+@lru_cache(maxsize=512)
+def _match(
+    columns: tuple[object, ...], signals: tuple[str, ...], tags: tuple[tuple[str, str], ...]
+) -> Layout:
     # A lone surrogate is legal in JSON, but cannot be written in a reply.
     names = [str(column).encode(errors="replace").decode() for column in columns]
     free = dict(enumerate(names))
     found: dict[str, int] = {}
-    wanted = {*signals, "time"}
+    wanted = {name: name for name in (*signals, "time")} | {tag: name for name, tag in tags}
     for position, name in enumerate(names):
-        if name in found:
-            raise DataError(f"Two columns are called {shown(name)}. Keep one.", column=name)
         if name in wanted:
-            found[name] = position
+            if (first := found.setdefault(wanted[name], position)) != position:
+                both = shown(name) + f" and {shown(names[first])}" * (names[first] != name)
+                raise DataError(f"Two columns are called {both}. Keep one.", column=name)
             del free[position]
     spellings: dict[str, list[int]] = {}
     for position, name in free.items():
         spellings.setdefault(loose(name), []).append(position)
-    for signal in signals:
-        if signal not in found and (positions := spellings.get(loose(signal))):
+    for signal, name in (*tags, *zip(signals, signals, strict=True)):
+        if signal not in found and (positions := spellings.get(loose(name))):
             if positions[0] not in free:
                 raise DataError(
                     f"Column {shown(names[positions[0]])} could be more than one of the model's "
@@ -97,12 +104,13 @@ def match_columns(columns: tuple[object, ...], signals: tuple[str, ...]) -> Layo
     )
 
 
-def no_signals(columns: Iterable[object], signals: tuple[str, ...]) -> DataError:
-    names = list(columns)
-    found = f"The columns are {_listed(names)}" if names else "There are no columns"
-    return DataError(
-        f"The data holds none of the model's signals ({_listed(list(signals))}). {found}."
-    )
+def no_signals(
+    columns: Iterable[object], signals: tuple[str, ...], noun: str = "columns"
+) -> DataError:
+    names, tags = list(columns), dict(tags_of(signals))
+    found = f"The {noun} are {_listed(names)}" if names else f"There are no {noun}"
+    wanted = _listed([tags.get(signal, signal) for signal in signals])
+    return DataError(f"The data holds none of the model's signals ({wanted}). {found}.")
 
 
 def _listed(names: list[object]) -> str:

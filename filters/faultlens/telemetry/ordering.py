@@ -8,6 +8,7 @@ import numpy as np
 from faultlens.arrays import Integers, Vector
 from faultlens.errors import DataError
 from faultlens.telemetry.batch import MICROSECONDS, NO_TIME, Batch
+from faultlens.telemetry.zones import settle
 
 _LATEST = 2**62
 
@@ -20,6 +21,13 @@ class Ordered(NamedTuple):
 
 def put_in_order(batch: Batch, last_time: int, last_values: Vector, period: float) -> Ordered:
     """last_time is NO_TIME before the first sample."""
+    if batch.leeway is not None:
+
+        def repeats(older: Batch) -> bool:
+            rows = older.values[older.times == last_time]
+            return any(np.array_equal(row, last_values, equal_nan=True) for row in rows)
+
+        batch = settle(batch, last_time, period, repeats)
     times = batch.times
     if len(times) == 0 or (times[0] > last_time and (len(times) == 1 or _rising(times))):
         return Ordered(batch, batch.take(slice(0)), 0)

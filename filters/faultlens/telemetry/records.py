@@ -6,15 +6,17 @@ monitor stamps, sorts and holds inputs.
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import suppress
-from itertools import groupby, islice
+from itertools import chain, groupby, islice
 from typing import Any
 
 import numpy as np
 import orjson
 
 from faultlens.errors import DataError
+from faultlens.model.reading import every_name
 from faultlens.telemetry.batch import Batch, HasSignals
 from faultlens.telemetry.cells import shown
 from faultlens.telemetry.columns import (
@@ -25,10 +27,19 @@ from faultlens.telemetry.columns import (
     require_signals,
 )
 from faultlens.telemetry.json_values import json_values
+from faultlens.telemetry.long_form import Tags, gather, long_columns
+from faultlens.telemetry.long_objects import readings_of
 from faultlens.telemetry.names import match_columns, no_signals
 from faultlens.telemetry.text_blocks import blocks_of_bytes
+from faultlens.telemetry.zones import in_sequence
 
 _BATCH_CELLS = 200_000
+# A CSV file may open with a title in brackets, such as [Data].
+_JSON_START = re.compile(r"[\s\ufeff\x1e]*(?:(?://|#|/\*|```).*\n\s*)?(\{|\[\s*([\[\]{]|$))")
+
+
+def is_json(head: str) -> bool:
+    return _JSON_START.match(head) is not None
 
 
 def read_sample(sample: Mapping[str, Any], model: HasSignals) -> Batch:
@@ -38,22 +49,72 @@ def read_sample(sample: Mapping[str, Any], model: HasSignals) -> Batch:
             raise DataError(f"A sample is a mapping of names to values, not {shown(sample)}.")
         sample = dict(sample.items())  # a row of a DataFrame is no Mapping
     signals = model.signals
-    require_signals(tuple(sample), signals)
-    return from_sample(sample, signals)
+    if not match_columns(tuple(sample), signals).signals:
+        if is_long(sample, signals):
+            return join_batches(list(_long_batches([sample], model)), signals)
+        raise no_signals(sample, signals)
+    return from_sample(sample, signals, 1, model.reading)
 
 
 def read_columns(columns: Any, model: HasSignals) -> Batch:
     """A mapping of arrays or lists, a DataFrame, a structured array, or a list of samples."""
-    signals = model.signals
+    batch = _as_given(columns, model)
+    if batch.leeway is None:
+        return batch
+    return next(in_sequence([batch], model.sample_period))
+
+
+def _as_given(columns: Any, model: HasSignals) -> Batch:
+    signals, reading = model.signals, model.reading
     if isinstance(columns, list | tuple):
-        batch = from_samples(columns, signals)
+        if columns and is_long(columns[0], signals):
+            return join_batches(list(_long_batches(columns, model)), signals)
+        batch = from_samples(columns, signals, 1, reading)
         _require_signals_in(columns, signals)
         return batch
     if isinstance(columns, Mapping) and not _holds_columns(columns, signals):
         return read_sample(columns, model)
     names, arrays = named_columns(columns, signals)
+    if long := long_columns(names, signals):
+        tags = Tags(signals)
+        readings = readings_of(names, arrays, long, tags, reading)
+        return join_batches(list(gather([readings], tags, model.sample_period)), signals)
     require_signals(names, signals)
-    return from_columns(names, arrays, signals)
+    return from_columns(names, arrays, signals, 0, reading)
+
+
+def is_long(document: Any, signals: tuple[str, ...]) -> bool:
+    return isinstance(document, Mapping) and long_columns(tuple(document), signals) is not None
+
+
+def long_parts(documents: Iterable[Any]) -> Iterator[tuple[int, tuple[Any, ...], list[Any]]]:
+    """The first row, the names and the columns of each run of like documents in long form."""
+    row = 1
+    for names, group in groupby(documents, _names_in):
+        if (long := long_columns(names, ())) is None:
+            raise DataError(f"Row {row} lacks the time, tag or value that row 1 has.", row=row)
+        while part := list(islice(group, _BATCH_CELLS // len(names) + 1)):
+            if isinstance(part[0][names[long.tag]], list):
+                tables = [list(document.values()) for document in part]
+            else:
+                tables = [[[document[name] for document in part] for name in names]]
+            for table in tables:
+                yield row, names, table
+                row += len(table[long.tag])
+
+
+def _names_in(document: Any) -> tuple[Any, ...]:
+    return tuple(document) if isinstance(document, Mapping) else ()
+
+
+def _long_batches(documents: Iterable[Any], model: HasSignals) -> Iterator[Batch]:
+    tags = Tags(model.signals)
+    readings = (
+        readings_of(names, columns, long, tags, model.reading, row)
+        for row, names, columns in long_parts(documents)
+        if (long := long_columns(names, ()))
+    )
+    return gather(readings, tags, model.sample_period)
 
 
 def named_columns(table: Any, signals: tuple[str, ...]) -> tuple[tuple[Any, ...], list[Any]]:
@@ -83,13 +144,23 @@ def read_json(data: bytes, model: HasSignals) -> Batch:
 
 def json_batches(values: Iterable[Any], model: HasSignals) -> Iterator[Batch]:
     """Batches of bounded size from a run of JSON values, each a sample or columns."""
+    values = iter(values)
+    first = list(islice(values, 1))
+    if first and is_long(first[0], model.signals):
+        return _long_batches(chain(first, values), model)
+    return in_sequence(_wide_batches(chain(first, values), model), model.sample_period)
+
+
+def _wide_batches(values: Iterable[Any], model: HasSignals) -> Iterator[Batch]:
     signals = model.signals
     row, refusal, seen_signal = 1, None, False
     for are_columns, group in groupby(values, lambda value: _is_json_columns(value, signals)):
         size = 1 if are_columns else _BATCH_CELLS // (len(signals) + 1)
         while part := list(islice(group, size)):
             batch = (
-                read_columns(part[0], model) if are_columns else from_samples(part, signals, row)
+                _as_given(part[0], model)
+                if are_columns
+                else from_samples(part, signals, row, model.reading)
             )
             if not seen_signal:
                 try:
@@ -108,7 +179,7 @@ def _loose_values(data: bytes, model: HasSignals) -> Iterable[Any]:
         lines = [orjson.loads(line) for line in data.splitlines() if line]
         if set(map(type, lines)) == {dict}:
             return lines
-    return json_values(blocks_of_bytes(data, model.signals))
+    return json_values(blocks_of_bytes(data, every_name(model.signals)))
 
 
 def _is_json_columns(value: Any, signals: tuple[str, ...]) -> bool:

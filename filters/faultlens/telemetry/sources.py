@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import os
-import re
 import shutil
 import tempfile
 from collections.abc import Callable, Iterator
@@ -13,17 +12,12 @@ from typing import Any, BinaryIO
 from faultlens.errors import DataError
 from faultlens.telemetry.batch import Batch, HasSignals
 from faultlens.telemetry.columns import join_batches
-from faultlens.telemetry.json_values import json_values
-from faultlens.telemetry.records import json_batches, read_columns
-from faultlens.telemetry.tables import csv_batches
-from faultlens.telemetry.text_blocks import blocks_of_file
-
-# A CSV file may open with a title in brackets, such as [Data].
-_JSON_START = re.compile(r"[\s\ufeff\x1e]*(?:(?://|#|/\*|```).*\n\s*)?(\{|\[\s*([\[\]{]|$))")
+from faultlens.telemetry.files import open_file
+from faultlens.telemetry.records import read_columns
 
 
 def read_source(source: Any, model: HasSignals) -> Batch:
-    """A Batch, the path of a CSV, JSON or JSON Lines file, or what `read_columns` takes."""
+    """A Batch, a file's path, or what `read_columns` takes."""
     if isinstance(source, Batch):
         return source
     if isinstance(source, str | os.PathLike):
@@ -38,11 +32,13 @@ def stream_file(
 
     progress: called with the share of the file that has been read.
     """
-    with naming_file(path), open_seekable(path) as file:
-        size, report = max(file.seek(0, os.SEEK_END), 1), progress or (lambda share: None)
-        yield from text_batches(
-            lambda: blocks_of_file(file, model.signals, lambda at: report(at / size)), model
-        )
+    report = progress or (lambda share: None)
+    with (
+        naming_file(path),
+        open_seekable(path) as file,
+        open_file(file, model.signals, model.reading.sheet, report) as opened,
+    ):
+        yield from opened.batches(model)
 
 
 @contextmanager
@@ -67,14 +63,3 @@ def open_seekable(path: str | os.PathLike[str]) -> Iterator[BinaryIO]:
         with tempfile.TemporaryFile() as copy:
             shutil.copyfileobj(file, copy)
             yield copy
-
-
-def is_json(head: str) -> bool:
-    return _JSON_START.match(head) is not None
-
-
-def text_batches(open_text: Callable[[], Iterator[str]], model: HasSignals) -> Iterator[Batch]:
-    """open_text: gives CSV, JSON or JSON Lines from its start."""
-    if is_json(next(open_text())):
-        return json_batches(json_values(open_text()), model)
-    return csv_batches(open_text, model)

@@ -1,6 +1,8 @@
 """Any number of samples, put in time order on disk so that memory stays bounded."""
 
+from collections import Counter
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from typing import Any, BinaryIO
 
 import numpy as np
@@ -16,7 +18,7 @@ def stamped(batches: Iterable[Batch], period: float) -> Iterator[Batch]:
     for batch in batches:
         if (batch.times == NO_TIME).any():
             ordered = put_in_order(batch, newest, batch.values[0], period)
-            parts = [ordered.fresh, ordered.skipped]
+            parts = [ordered.fresh, replace(ordered.skipped, missing={})]
         else:
             parts = [batch]
         for part in parts:
@@ -41,11 +43,15 @@ class Spool:
         self.rows = 0
         self.dated = False
         self.ignored: dict[str, None] = {}
+        self.missing: Counter[tuple[str, str]] = Counter()
+        self.sheet: str | None = None
         self.seen = np.zeros(signals, dtype=bool)  # which signals have any value
         waiting: list[Batch] = []
         for batch in batches:
             self.dated |= batch.dated
             self.ignored |= dict.fromkeys(batch.ignored)
+            self.missing.update(batch.missing)
+            self.sheet = batch.sheet
             self.seen |= ~np.isnan(batch.values).all(axis=0)
             waiting.append(batch)
             if sum(map(len, waiting)) >= self._run_rows:

@@ -15,9 +15,9 @@ BLOCK_BYTES = 2**21
 _MOST_UNZIPPED = 2**27
 _GZIP = b"\x1f\x8b"
 _OTHER_FORMATS = {
-    b"PK\x03\x04": "an Excel workbook or a zip archive",
-    b"\xd0\xcf\x11\xe0": "an Excel workbook",
-    b"PAR1\x15": "a Parquet file",
+    b"PK\x03\x04": "an Excel workbook or a zip archive, where text was expected",
+    b"\xd0\xcf\x11\xe0": "an Excel workbook, where text was expected",
+    b"PAR1\x15": "a Parquet file, where text was expected",
     b"\x89HDF": "an HDF5 file",
     b"MATLAB 5.0 MAT": "a MATLAB file",
     b"MATLAB 7.3 MAT": "a MATLAB file",
@@ -52,7 +52,8 @@ def blocks_of_file(
         data = read(BLOCK_BYTES)
         for signature, kind in _OTHER_FORMATS.items():
             if data.startswith(signature):
-                raise DataError(f"This is {kind}. Save the data as CSV, JSON or JSON Lines.")
+                advice = "Unzip it, or save" if zipped else "Save"
+                raise DataError(f"This is {kind}. {advice} the data as CSV, JSON or JSON Lines.")
         encoding = detect_encoding(data, names, whole=len(data) < BLOCK_BYTES)
         decoder = io.IncrementalNewlineDecoder(
             codecs.getincrementaldecoder(encoding)(errors="replace"), translate=True

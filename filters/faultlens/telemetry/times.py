@@ -23,6 +23,8 @@ _MICROSECOND = timedelta(microseconds=1)
 _EARLIEST = (datetime.min.replace(tzinfo=UTC) - _EPOCH) // _MICROSECOND
 _LATEST = (datetime.max.replace(tzinfo=UTC) - _EPOCH) // _MICROSECOND
 _SECOND = 10**9
+SERIAL_DATE = -1  # in place of a unit: a spreadsheet's days since 1900
+_SERIAL_EPOCH = 25_569  # 1970
 # (from, below, nanoseconds in the unit). Unix times in the small units span 1973 to 2255. The
 # gaps between the spans catch numbers that are no times, such as 20261221150405.
 _SIZES = (
@@ -47,7 +49,7 @@ def read_time(
     unit: int | None = None,
     *,
     decimal: str | None = None,
-    day_first: bool | None = None,
+    order: str | None = None,
 ) -> tuple[int, bool]:
     """Microseconds (NO_TIME for a null), and whether the value was a date.
 
@@ -56,9 +58,9 @@ def read_time(
     if type(value) is float or type(value) is int:
         if unit is None and abs(value) < 1e10:  # the usual case, without the tests of size
             return round(value * MICROSECONDS), False
-        return _from_number(value, unit), False
+        return _from_number(value, unit), unit == SERIAL_DATE
     if isinstance(value, str):
-        return _from_text(value.strip(), unit, decimal, day_first)
+        return _from_text(value.strip(), unit, decimal, order)
     if is_absent(value):
         return NO_TIME, False
     if isinstance(value, datetime):
@@ -73,14 +75,18 @@ def read_time(
             raise _out_of_range(value)
         return int(times[0]), isinstance(value, np.datetime64)
     if isinstance(value, Integral) and not isinstance(value, bool):
-        return _from_number(int(value), unit), False
+        return _from_number(int(value), unit), unit == SERIAL_DATE
     if isinstance(value, Real | Decimal) and not isinstance(value, bool):
-        return _from_number(float(value), unit), False
+        return _from_number(float(value), unit), unit == SERIAL_DATE
     raise DataError(f"{shown(value)} is not a time. Give seconds or an RFC 3339 date.")
 
 
 def parse_times(
-    values: Sequence[Any] | NDArray[Any], column: str = "time", unit: int | None = None
+    values: Sequence[Any] | NDArray[Any],
+    column: str = "time",
+    unit: int | None = None,
+    order: str | None = None,
+    first_row: int = 1,
 ) -> tuple[Integers, bool]:
     """`read_time` for a whole column. An error names its row."""
     if not isinstance(values, np.ndarray) and set(map(type, values)) in ({float}, {int}):
@@ -90,13 +96,13 @@ def parse_times(
     if isinstance(values, np.ndarray) and len(values):
         kind = values.dtype.kind
         if kind in "fiu" and (times := _from_numbers(values, unit)) is not None:
-            return times, False
+            return times, unit == SERIAL_DATE
         if kind in "Mm" and (times := _from_numpy_times(values)) is not None:
             return times, kind == "M" and bool((times != NO_TIME).any())
     stamps, dated = [], False
-    for row, value in enumerate(values, 1):
+    for row, value in enumerate(values, first_row):
         try:
-            time, is_date = read_time(value, unit)
+            time, is_date = read_time(value, unit, order=order)
         except DataError as error:
             raise at_row(error, row, column) from None
         stamps.append(time)
@@ -117,6 +123,8 @@ def _from_number(number: float, unit: int | None) -> int:
     unit = unit or _unit_by_size(number)
     if unit is None or abs(number) > 1e19:
         raise _out_of_range(number)
+    if unit == SERIAL_DATE:  # spreadsheets keep milliseconds, and the further digits are noise
+        return _in_range(round((number - _SERIAL_EPOCH) * 86_400_000) * 1000, number)
     if isinstance(number, int):
         return _in_range((number * unit + 500) // 1000, number)
     return _in_range(round(number / 1000 if unit == 1 else number * (unit // 1000)), number)
@@ -125,6 +133,11 @@ def _from_number(number: float, unit: int | None) -> int:
 def _from_numbers(numbers: NDArray[Any], unit: int | None) -> Integers | None:
     """The same arithmetic on an array. None where the values need looking at one by one."""
     low, high = numbers.min().item(), numbers.max().item()
+    if unit == SERIAL_DATE:
+        if not 0 <= low <= high < 2_900_000:
+            return None
+        days = numbers.astype(np.float64) - _SERIAL_EPOCH
+        return np.rint(days * 86_400_000).astype(np.int64) * 1000
     if unit is None:
         unit = _unit_by_size(high)
         if unit is None or unit != _unit_by_size(low) or (low < 0 < high and unit != _SECOND):
@@ -155,7 +168,7 @@ def _from_numpy_times(values: NDArray[Any]) -> Integers | None:
 
 
 def _from_text(
-    text: str, unit: int | None, decimal: str | None, day_first: bool | None
+    text: str, unit: int | None, decimal: str | None, order: str | None
 ) -> tuple[int, bool]:
     if not text or text.lower() in ("null", "nat"):
         return NO_TIME, False
@@ -165,11 +178,11 @@ def _from_text(
         except ValueError:
             pass
         else:
-            return _from_number(number, unit), False
+            return _from_number(number, unit), unit == SERIAL_DATE
     if _RFC_3339.fullmatch(text):
         with suppress(ValueError):
             return _from_datetime(datetime.fromisoformat(text)), True
-    return _from_datetime(parse_date(text, day_first)), True
+    return _from_datetime(parse_date(text, order)), True
 
 
 def _from_datetime(moment: datetime) -> int:

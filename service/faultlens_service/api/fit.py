@@ -17,6 +17,7 @@ from faultlens_service import limits
 from faultlens_service.api import problems, schemas
 from faultlens_service.api.auth import Writer
 from faultlens_service.api.common import Body, Running
+from faultlens_service.api.reading import Options
 from faultlens_service.fits import BusyError, OnProgress
 
 router = APIRouter(tags=["plants"])
@@ -45,6 +46,8 @@ class FitReport(BaseModel):
     rows: int
     signals: list[SignalQuality]
     dropped: dict[str, str] = Field(description="Each column that was left out, and why.")
+    missing: dict[str, dict[str, int]] = Field(description="By signal, each word's count.")
+    sheets: dict[str, str] = Field(description="The sheet that was read, of each workbook.")
     false_alarm_share: float | None = Field(description="Of healthy samples, as expected.")
     warnings: list[str]
     variances: list[TunedVariance] = Field(description="Empty unless a model was given.")
@@ -80,6 +83,7 @@ async def fit_model(
     service: Running,
     body: Body,
     request: Request,
+    reading: Options,
     inputs: Annotated[list[str] | None, _names("The columns that drive the plant.")] = None,
     outputs: Annotated[list[str] | None, _names("By default, all other numbers.")] = None,
     ignore: Annotated[list[str] | None, _names("Columns to leave out.")] = None,
@@ -94,7 +98,7 @@ async def fit_model(
             f"The body has only {len(body)} bytes. Send healthy telemetry as CSV or JSON: a few "
             "hundred rows or more."
         )
-    options = {"inputs": inputs, "outputs": outputs, "ignore": ignore}
+    options = {"inputs": inputs, "outputs": outputs, "ignore": ignore, "reading": reading}
     in_lines = JSON_LINES in request.headers.get("accept", "").lower()
     return _Reply(partial(service.fits.run, body, options), in_lines)
 

@@ -24,6 +24,7 @@ from faultlens_service.api.common import (
     Start,
     reply,
 )
+from faultlens_service.api.reading import Options
 from faultlens_service.history import History, Query
 
 router = APIRouter(tags=["samples"])
@@ -69,11 +70,11 @@ def reader_for(data: bytes, content_type: str = "") -> ingest.Reader:
     "/plants/{id}/samples", response_model=schemas.Receipt, openapi_extra=schemas.SAMPLES_BODY
 )
 def post_samples(
-    _: Writer, service: Running, plant_id: PlantId, body: Body, request: Request
+    _: Writer, service: Running, plant_id: PlantId, body: Body, request: Request, options: Options
 ) -> Response:
     """Filter and store a batch, whole or not at all. The reply comes once it is on disk."""
     read = reader_for(body, request.headers.get("content-type", ""))
-    return reply(service.ingest.submit(plant_id, body, read))
+    return reply(service.ingest.submit(plant_id, body, read, options))
 
 
 @router.get("/plants/{id}/results", response_model=schemas.Page[schemas.Result], responses=ALSO_CSV)

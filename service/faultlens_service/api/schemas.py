@@ -137,6 +137,10 @@ class Receipt(BaseModel):
     duplicates: int
     late: int
     ignored: list[str] = Field(description="Columns that the model does not name.")
+    missing: dict[str, dict[str, int]] = Field(
+        description="By signal, how often each word stood for a missing value."
+    )
+    sheet: str | None = Field(description="The one that was read, of a workbook.")
     latest: Result | None
     alarms: list[Alarm] = Field(description="Those raised or cleared by this batch.")
 
@@ -176,5 +180,8 @@ SAMPLES_BODY = _body(
         },
         "application/x-ndjson": {"schema": {"type": "string"}},
         "text/csv": {"schema": {"type": "string"}, "example": "time,gauge_1,gauge_2\n0,2.1,1.9\n"},
+        "application/octet-stream": {
+            "schema": {"type": "string", "format": "binary", "description": "Excel or Parquet."}
+        },
     }
 )

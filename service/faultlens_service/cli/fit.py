@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from faultlens.errors import FaultlensError
+from faultlens_service.cli import reading
 
 if TYPE_CHECKING:
     from faultlens.model import Model
@@ -19,7 +20,7 @@ _PLOT_FORMATS = (".png", ".svg", ".pdf")
 def fit(
     data: Annotated[
         list[Path],
-        typer.Argument(metavar="DATA...", help="Healthy telemetry: CSV, JSON or JSON Lines."),
+        typer.Argument(metavar="DATA...", help="Healthy telemetry: CSV, JSON, Excel or Parquet."),
     ],
     out: Annotated[
         Path, typer.Option(metavar="FILE", help="Write the model: YAML, or JSON for .json.")
@@ -44,6 +45,11 @@ def fit(
         typer.Option(metavar="FILE", help="Draw the held-out predictions: .png, .svg or .pdf."),
     ] = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print the report as JSON.")] = False,
+    timezone: reading.Timezone = None,
+    date_order: reading.DateOrder = None,
+    time_unit: reading.TimeUnit = None,
+    decimal: reading.Decimal = None,
+    sheet: reading.Sheet = None,
 ) -> None:
     """Learn a model from records of a healthy plant, or tune a model's noise."""
     import orjson
@@ -75,6 +81,11 @@ def fit(
                 ignore=split_names(ignore),
                 model=model,
                 progress=progress,
+                timezone=timezone,
+                date_order=date_order,
+                time_unit=time_unit,
+                decimal=decimal,
+                sheet=sheet,
             )
         out_file.write(written(found.model, out.name, original))
         if plot and plot_file:

@@ -9,6 +9,7 @@ from rich.text import Text
 
 from faultlens.fitting import Fit
 from faultlens.model.values import listed
+from faultlens_service.cli.reading import missing_note
 from faultlens_service.cli.terminal import counted
 
 
@@ -29,8 +30,12 @@ def print_report(console: Console, fit: Fit, path: Path | None) -> None:
     if fit.variances:
         console.print()
         console.print(_variances(fit))
-    if fit.dropped:
+    if fit.dropped or fit.missing or fit.sheets:
         console.print()
+    for label, sheet in fit.sheets.items():
+        console.print(f"Read the sheet {sheet!r} of {label}.")
+    if fit.missing:
+        console.print(missing_note(fit.missing))
     for why in dict.fromkeys(fit.dropped.values()):
         names = [name for name, reason in fit.dropped.items() if reason == why]
         console.print(f"Dropped {listed(names, len(names))}: {why.removesuffix('.')}.")

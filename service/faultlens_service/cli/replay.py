@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING, Annotated, BinaryIO
 import typer
 
 from faultlens.errors import DataError, FaultlensError
+from faultlens_service.cli import reading
 
 if TYPE_CHECKING:
     from faultlens.arrays import Integers, Matrix
@@ -27,7 +28,7 @@ _PATIENCE_SECONDS = 3
 def replay(
     model_file: Annotated[Path, typer.Argument(metavar="MODEL", help="A YAML or JSON model.")],
     data: Annotated[
-        Path, typer.Argument(metavar="DATA", help="Telemetry: CSV, JSON or JSON Lines.")
+        Path, typer.Argument(metavar="DATA", help="Telemetry: CSV, JSON, Excel or Parquet.")
     ],
     estimator: Annotated[
         str | None, typer.Option(metavar="NAME", help="Use this estimator, not the model's.")
@@ -45,11 +46,17 @@ def replay(
     smooth: Annotated[
         bool, typer.Option("--smooth", help="Estimate each sample from the later ones too.")
     ] = False,
+    timezone: reading.Timezone = None,
+    date_order: reading.DateOrder = None,
+    time_unit: reading.TimeUnit = None,
+    decimal: reading.Decimal = None,
+    sheet: reading.Sheet = None,
 ) -> None:
     """Run a file of telemetry through a model, and report the faults."""
     import numpy as np
 
     from faultlens.model import load_model
+    from faultlens.model.reading import ReadingOptions
     from faultlens.monitor import Monitor, warm_up
     from faultlens.smoothing import Smoother, warm_up_smoother
     from faultlens.telemetry.export import csv_header, csv_rows
@@ -63,7 +70,15 @@ def replay(
     refuse_overwriting({"the model": model_file, "the data": data}, outputs)
     if plot and plot.suffix.lower() not in _PLOT_FORMATS:
         raise FaultlensError(f"--plot {plot} must end in .png, .svg or .pdf.")
-    model = load_model(model_file)
+    model = load_model(model_file).with_reading(
+        ReadingOptions(
+            timezone=timezone,
+            date_order=date_order,
+            time_unit=time_unit,
+            decimal=decimal,
+            sheet=sheet,
+        )
+    )
     if estimator is not None:
         model = model.with_estimator(estimator)
     fields = model.result_fields

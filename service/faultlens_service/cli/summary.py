@@ -12,7 +12,9 @@ from faultlens.diagnosis.alarm import Alarm
 from faultlens.diagnosis.health import Health
 from faultlens.model import Model
 from faultlens.results import Results
+from faultlens.telemetry.batch import by_signal
 from faultlens.telemetry.spool import Spool
+from faultlens_service.cli.reading import missing_note
 from faultlens_service.cli.terminal import counted
 
 _MOST_LISTED = 20
@@ -45,6 +47,10 @@ class Summary:
 
     def _notes(self) -> Iterable[str]:
         model, spool = self._model, self._spool
+        if spool.sheet:
+            yield f"Read the sheet {spool.sheet!r}."
+        if spool.missing:
+            yield missing_note(by_signal(spool.missing))
         if repeats := self.samples - self._filtered:
             yield f"Skipped {counted(repeats, 'sample')} with the same time as an earlier one."
         if spool.ignored:

@@ -106,6 +106,14 @@ def add_late(connection: sa.Connection, plant: Plant, signals: Sequence[str], ba
     return added
 
 
+def are_filtered(
+    connection: sa.Connection, plant: Plant, signals: Sequence[str], batch: Batch
+) -> bool:
+    """Whether each of these samples repeats one that was filtered."""
+    batch = batch.take(np.argsort(batch.times))
+    return not len(_unlike_filtered(connection, plant, signals, batch))
+
+
 def _unlike_filtered(
     connection: sa.Connection, plant: Plant, signals: Sequence[str], batch: Batch
 ) -> Batch:
