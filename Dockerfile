@@ -10,7 +10,7 @@ COPY pyproject.toml constraints.txt README.md ./
 COPY filters filters
 COPY service service
 RUN python -m venv /opt/faultlens \
- && /opt/faultlens/bin/pip install --no-cache-dir --constraint constraints.txt .
+ && /opt/faultlens/bin/pip install --no-cache-dir --constraint constraints.txt ".[mqtt,nats]"
 RUN NUMBA_CACHE_DIR=/opt/faultlens/kernels \
     python -c "from faultlens.monitor import warm_up; warm_up()"
 COPY deploy/image/ /opt/faultlens/
@@ -19,7 +19,8 @@ FROM base
 # A new named volume takes the owner of the folder that it is mounted on.
 RUN useradd --uid 10001 --user-group --no-create-home --home-dir /tmp faultlens \
  && install -d -o faultlens -g faultlens /data \
-      /secrets/postgres /secrets/service /secrets/grafana /secrets/prometheus /secrets/feed
+      /secrets/postgres /secrets/service /secrets/grafana /secrets/prometheus /secrets/feed \
+      /secrets/mqtt /secrets/nats
 COPY --from=build /opt/faultlens /opt/faultlens
 ENV NUMBA_CACHE_DIR=/tmp/kernels \
     FAULTLENS_HOST=0.0.0.0 \

@@ -139,8 +139,89 @@ services:
     depends_on:
       service: {condition: service_healthy}
 
+  mqtt-password:
+    <<: *faultlens
+    profiles: [mqtt]
+    command: [sh, /deploy/broker_password.sh, /secrets/mqtt/password]
+    healthcheck: {disable: true}
+    volumes:
+      - ./deploy/compose:/deploy:ro
+      - secrets-mqtt:/secrets/mqtt
+
+  mosquitto:
+    <<: *confined
+    profiles: [mqtt]
+    image: eclipse-mosquitto:2.0
+    restart: unless-stopped
+    user: mosquitto
+    command: [sh, /deploy/mosquitto.sh, /secrets/mqtt/password, /mosquitto/data, "1883", 0.0.0.0]
+    ports: ["${MQTT_ADDRESS:-127.0.0.1:1883}:1883"]
+    volumes:
+      - ./deploy/compose:/deploy:ro
+      - secrets-mqtt:/secrets/mqtt:ro
+      - mosquitto:/mosquitto/data
+    depends_on:
+      mqtt-password: {condition: service_completed_successfully}
+
+  mqtt-worker:
+    <<: *faultlens
+    profiles: [mqtt]
+    restart: unless-stopped
+    stop_grace_period: 30s
+    environment:
+      <<: *database
+      FAULTLENS_MQTT: mqtt://faultlens@mosquitto?password_file=/secrets/mqtt/password&${MQTT_OPTIONS:-}
+    volumes:
+      - secrets-service:/secrets/service:ro
+      - secrets-mqtt:/secrets/mqtt:ro
+    depends_on:
+      service: {condition: service_healthy}
+      mosquitto: {condition: service_started}
+
+  nats-password:
+    <<: *faultlens
+    profiles: [nats]
+    command: [sh, /deploy/broker_password.sh, /secrets/nats/password]
+    healthcheck: {disable: true}
+    volumes:
+      - ./deploy/compose:/deploy:ro
+      - secrets-nats:/secrets/nats
+
+  nats:
+    <<: *confined
+    profiles: [nats]
+    image: nats:2.10-alpine
+    restart: unless-stopped
+    command: [sh, /deploy/nats.sh, /secrets/nats/password, /data, "4222", 0.0.0.0]
+    ports: ["${NATS_ADDRESS:-127.0.0.1:4222}:4222"]
+    volumes:
+      - ./deploy/compose:/deploy:ro
+      - secrets-nats:/secrets/nats:ro
+      - nats:/data
+    depends_on:
+      nats-password: {condition: service_completed_successfully}
+
+  nats-worker:
+    <<: *faultlens
+    profiles: [nats]
+    restart: unless-stopped
+    stop_grace_period: 30s
+    deploy:
+      replicas: ${NATS_WORKERS:-3}
+    environment:
+      <<: *database
+      FAULTLENS_NATS: nats://faultlens@nats?password_file=/secrets/nats/password&${NATS_OPTIONS:-}
+    volumes:
+      - secrets-service:/secrets/service:ro
+      - secrets-nats:/secrets/nats:ro
+    depends_on:
+      service: {condition: service_healthy}
+      nats: {condition: service_started}
+
 volumes:
   postgres:
+  mosquitto:
+  nats:
   prometheus:
   grafana:
   secrets-postgres:
@@ -148,3 +229,5 @@ volumes:
   secrets-grafana:
   secrets-prometheus:
   secrets-feed:
+  secrets-mqtt:
+  secrets-nats:

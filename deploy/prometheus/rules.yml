@@ -50,6 +50,12 @@ groups:
         annotations:
           summary: No faultlens answers. Check the service, its database and the scrape's token.
 
+      - alert: FaultlensMessagesSetAside
+        expr: max by (plant) (increase(faultlens_set_aside_messages_total[10m])) > 0
+        labels: {severity: warning}
+        annotations:
+          summary: A broker's messages could not be taken. GET /v1/set-aside says why.
+
       - alert: FaultlensSlowIngest
         expr: |
           histogram_quantile(0.95,

@@ -116,3 +116,18 @@ tests:
         exp_alerts:
           - exp_labels: *warning
             exp_annotations: {summary: Over 5% of the batches of tank take more than 2.5 s.}
+
+  - name: a message that is set aside warns for a while
+    interval: 1m
+    input_series:
+      - series: faultlens_set_aside_messages_total{plant="tank"}
+        values: 3 3 4+0x15
+    alert_rule_test:
+      - {eval_time: 1m, alertname: FaultlensMessagesSetAside}
+      - eval_time: 2m
+        alertname: FaultlensMessagesSetAside
+        exp_alerts:
+          - exp_labels: {plant: tank, severity: warning}
+            exp_annotations:
+              summary: A broker's messages could not be taken. GET /v1/set-aside says why.
+      - {eval_time: 15m, alertname: FaultlensMessagesSetAside}
