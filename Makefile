@@ -23,6 +23,7 @@ bench: .venv/installed-dev
 	$(BIN)/python -m benchmarks.monitor_speed
 	$(BIN)/python -m benchmarks.varying_speed
 	$(BIN)/python -m benchmarks.smoothing_scaling
+	$(BIN)/python -m benchmarks.file_reading
 	$(BIN)/python -m benchmarks.replay_scaling
 	$(BIN)/python -m benchmarks.service_scaling
 	$(BIN)/python -m benchmarks.false_alarms

@@ -84,7 +84,11 @@ def read_tidy(
 def _table(data: bytes, header: Header, decimal: str, types: dict[str, Any]) -> Any:
     return csv.read_csv(
         arrow.py_buffer(data),
-        csv.ReadOptions(column_names=list(map(str, range(header.width))), use_threads=False),
+        csv.ReadOptions(
+            column_names=list(map(str, range(header.width))),
+            use_threads=False,
+            block_size=len(data) + 1,
+        ),
         csv.ParseOptions(delimiter=header.delimiter, newlines_in_values=b'"' in data),
         csv.ConvertOptions(
             column_types=types,

@@ -12,7 +12,7 @@ from faultlens.model.reading import every_name
 from faultlens.telemetry.cells import is_word_for_a_value
 from faultlens.telemetry.dates import is_date, is_time_of_day
 from faultlens.telemetry.export import unescape_name
-from faultlens.telemetry.long_form import LongColumns, long_columns
+from faultlens.telemetry.long_form import LongColumns, long_columns, may_name_values
 from faultlens.telemetry.names import Layout, loose, match_columns, no_signals, time_unit
 
 _DELIMITERS = ",;\t|"
@@ -61,12 +61,10 @@ def find_header(text: str, signals: tuple[str, ...]) -> Header:
     """The header is the line that names the most signals. A title may come before it."""
     lines, delimiters = _opening(text)
     number, delimiter, names = _best_line(lines[:_LINES_SEARCHED], delimiters, signals)
-    # In long form it is a row that names a signal, and the header is above it.
-    long = None
-    if _named(names, signals) < 2:
-        above = number if _named(names, signals) else _LINES_SEARCHED
-        found = _long_header(lines[:above], delimiters, signals)
-        number, delimiter, names, long = found or (number, delimiter, names, None)
+    # In long form it is a row or a title that names a signal.
+    long, found = None, _long_header(lines[:_LINES_SEARCHED], delimiters, signals)
+    if found and not _has_time_and_signal(names, signals):
+        number, delimiter, names, long = found
     layout = match_columns(names, signals)
     if long:
         used = {names[position] for position in long if position is not None}
@@ -86,15 +84,16 @@ def find_header(text: str, signals: tuple[str, ...]) -> Header:
     return header
 
 
-def _named(names: tuple[str, ...], signals: tuple[str, ...]) -> int:
-    return len(set(map(loose, every_name(signals))).intersection(map(loose, names)))
+def _has_time_and_signal(names: tuple[str, ...], signals: tuple[str, ...]) -> bool:
+    layout = match_columns(names, signals)
+    return layout.time is not None and bool(layout.signals)
 
 
 def _long_header(
     lines: list[str], delimiters: str, signals: tuple[str, ...]
 ) -> tuple[int, str, tuple[str, ...], LongColumns] | None:
     for number, line in enumerate(lines, 1):
-        for delimiter in (mark for mark in delimiters if mark in line):
+        for delimiter in delimiters if may_name_values(line) else ():
             names = _names(line, delimiter, signals)
             if long := long_columns(names, signals):
                 return number, delimiter, names, long

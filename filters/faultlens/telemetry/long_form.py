@@ -61,6 +61,11 @@ def _by_name(names: tuple[object, ...]) -> LongColumns | None:
     return None if tag is None or value is None else LongColumns(tag, value, quality)
 
 
+def may_name_values(line: str) -> bool:
+    """A quick test that rules out most lines as a header."""
+    return any(map(line.casefold().__contains__, _VALUE_NAMES))
+
+
 def is_bad(quality: object) -> bool:
     """As OPC writes it: Bad, BadCommunicationError, Bad: Not Connected."""
     return isinstance(quality, str) and quality.strip().lower().startswith("bad")

@@ -92,7 +92,7 @@ def _write_sheets(book: Path, name: str | None) -> tuple[list[str], dict[str, in
         found = json.loads(done.stdout)
         return found["names"], found["rows"]
     complaint = done.stderr.decode(errors="replace").strip()
-    if "MemoryError" in complaint or "memory allocation" in complaint:
+    if any(sign in complaint for sign in ("MemoryError", "memory allocation", "Cell limit")):
         raise DataError(
             "The workbook spans too many cells. Clear any that lie far from the table, name one "
             "sheet (--sheet), or save the data as CSV."
