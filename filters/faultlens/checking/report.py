@@ -98,6 +98,11 @@ def check(model: Model) -> CheckReport:
     sight = np.linalg.norm(steady.parity, axis=0)
     unchecked = [name for name, seen in zip(model.outputs, sight, strict=True) if seen < 1e-6]
     warnings = list(form.warnings)
+    if model.alarms.limits:
+        warnings.append(
+            "This model's alarm limits were learned from data. They are wider than theory's, so "
+            "a sensor's or actuator's error must be larger than these sizes to raise an alarm."
+        )
     if unchecked:
         warnings.append(
             f"Nothing checks {quoted(unchecked)}: the declared faults and disturbances can explain "

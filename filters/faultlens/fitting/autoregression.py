@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from faultlens.arrays import Integers, Matrix, Vector
+from faultlens.arrays import Integers, Matrix, Vector, places
 from faultlens.fitting.moments import Moments, left_over
 from faultlens.fitting.predictor import Predictor
 
@@ -12,6 +12,8 @@ from faultlens.fitting.predictor import Predictor
 _PENALTIES = (1e-5, 1e-3, 0.03, 0.3, 1.0, 3.0, 10.0, 30.0, 100.0, 300.0, 3000.0)
 _OWN_PENALTY = 0.05  # a signal's own past is nearly always of use
 _CLEAR_EFFECT = 25.0  # χ² beyond chance
+_FEEDBACK_LAGS = 3
+_LEAST_FEEDBACK = 0.01  # of the variance that an input's own past leaves
 
 
 class Regression(NamedTuple):
@@ -34,11 +36,11 @@ class Regression(NamedTuple):
         return np.asarray(np.sum(parts, axis=0))
 
     def held_out_noise(self, moments: Moments) -> Matrix:
-        places = np.concatenate([moments.now, self.direct, moments.past(self.lags)])
+        columns = np.concatenate([moments.now, self.direct, moments.past(self.lags)])
         total = np.zeros((moments.outputs, moments.outputs))
         for block, products in enumerate(moments.blocks):
             error = np.vstack([np.eye(len(total)), -self.weights(moments, moments.without(block))])
-            total += error.T @ products[np.ix_(places, places)] @ error
+            total += error.T @ products[np.ix_(columns, columns)] @ error
         return total / moments.rows + 1e-12 * np.eye(len(total))
 
     def coefficients(
@@ -69,10 +71,10 @@ def _ridge(
     moments: Moments, products: Matrix, lags: int, direct: Integers, penalty: float
 ) -> Matrix:
     """The penalty grows with the square of the lag."""
-    places = np.concatenate([direct, moments.past(lags)])
-    growth = np.maximum(places // moments.width, 1) ** 2
-    inverse = np.linalg.inv(products[np.ix_(places, places)] + np.diag(penalty * growth))
-    weights = inverse @ products[np.ix_(places, moments.now)]
+    columns = np.concatenate([direct, moments.past(lags)])
+    growth = np.maximum(columns // moments.width, 1) ** 2
+    inverse = np.linalg.inv(products[np.ix_(columns, columns)] + np.diag(penalty * growth))
+    weights = inverse @ products[np.ix_(columns, moments.now)]
     # Woodbury's identity lightens each output's penalty on its own lags.
     own = len(direct) + moments.now[:, None] + moments.width * np.arange(lags)
     relief = (penalty - min(_OWN_PENALTY, penalty / 2)) * growth[own[0]]
@@ -108,8 +110,10 @@ def fed_back(moments: Moments) -> list[int]:
     """The inputs that follow the outputs, as a controller's do."""
     past = moments.past(moments.lags)
     of_inputs = past % moments.width < moments.inputs
-    effect = _effect(moments, np.arange(moments.inputs), past[of_inputs], past[~of_inputs])
-    return [int(i) for i in np.flatnonzero(effect > _CLEAR_EFFECT)]
+    recent = past[~of_inputs][: _FEEDBACK_LAGS * moments.outputs]
+    effect = _effect(moments, np.arange(moments.inputs), past[of_inputs], recent)
+    # An input that moves in rare steps is far from Gaussian, so the effect must also be sizeable.
+    return places(effect > max(_CLEAR_EFFECT, _LEAST_FEEDBACK * moments.rows))
 
 
 def direct_inputs(moments: Moments, closed: list[int]) -> Integers:

@@ -21,7 +21,7 @@ _ORDERS = (1, 2, 3, 4, 5, 6, 8, 10, 12, 16, 20, 26, 32, 40, 50, 64)
 _MOST_REGRESSORS = 240
 _ROWS_A_REGRESSOR = 8
 _ROWS_TO_CHOOSE = 2500  # of each block
-_AS_GOOD = 0.003  # a smaller model is taken if each variance is within this share of the best's
+_STATE_PRICE = 0.003  # the share of one output's variance that a state must save
 _LEVEL_WORTH, _LEVEL_RISK = 0.05, 0.01  # shares of an innovation's variance
 
 
@@ -80,8 +80,7 @@ def identify(
             )
             noise = widened(covariance(list(blocks)), 0 * least_sigma)
             scores.append((float(np.linalg.slogdet(noise)[1]), candidate, noise))
-    good = min(cost for cost, _, _ in scores) + _AS_GOOD * len(series.outputs)
-    _, candidate, noise = min((s for s in scores if s[0] <= good), key=lambda s: s[1].states)
+    _, candidate, noise = min(scores, key=lambda s: s[0] + _STATE_PRICE * s[1].states)
     return attempt.identified(candidate, widened(noise, least_sigma))
 
 
