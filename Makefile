@@ -29,6 +29,7 @@ bench: .venv/installed-dev
 	$(BIN)/python -m benchmarks.false_alarms
 	$(BIN)/python -m benchmarks.isolation
 	$(BIN)/python -m benchmarks.detection_delay
+	$(BIN)/python -m benchmarks.fit_quality
 
 # Moves every pin to the newest release that pyproject.toml allows.
 pins:
