@@ -13,9 +13,10 @@ from typing import BinaryIO, NamedTuple, cast
 import numpy as np
 
 from faultlens.errors import DataError
-from faultlens.telemetry.batch import MICROSECONDS, Batch, joined
+from faultlens.telemetry.batch import Batch
 from faultlens.telemetry.cells import shown
 from faultlens.telemetry.names import loose, match_columns, no_signals
+from faultlens.telemetry.scans import scans
 from faultlens.telemetry.spool import Spool
 from faultlens.telemetry.zones import in_sequence
 
@@ -26,9 +27,8 @@ _TAG_NAMES = (
 )
 _VALUE_NAMES = ("value", "val", "tagvalue", "reading", "wert", "valeur", "valor")
 _QUALITY_NAMES = ("quality", "status")
-_WINDOW = 0.9  # of the period: with jitter, the next sample's first reading comes a little early
 _MOST_IGNORED = 10_000
-_GATHERED_CELLS = 2**20
+_GATHERED_CELLS = 2**18
 _IN_MEMORY = 2**22
 
 NO_TIME_GIVEN = "a reading in long form needs its time."
@@ -101,10 +101,7 @@ class Tags:
 
 
 def gather(readings: Iterable[Batch], tags: Tags, period: float | None) -> Iterator[Batch]:
-    """Samples in time order, from readings in any order, in bounded memory.
-
-    period: None where no model gives it. It is then the usual step of the fastest tag.
-    """
+    """Samples in time order, from readings in any order, in bounded memory."""
     width, undecided = len(tags.signals), 0
 
     def noting_leeway() -> Iterator[Batch]:
@@ -118,40 +115,9 @@ def gather(readings: Iterable[Batch], tags: Tags, period: float | None) -> Itera
         if not spool.rows:
             raise no_signals(tags.ignored, tags.signals, "tags")
         ignored = tuple(spool.ignored | tags.ignored)
-        rest, missing, left = list[Batch](), spool.missing, spool.rows
-        for part in spool.in_order(max(_GATHERED_CELLS // width, 2 * width)):
-            batch, left = joined([*rest, part]), left - len(part)
-            period = period or _usual_step(batch)
-            starts = _starts(batch, max(_WINDOW * period * MICROSECONDS, 1))
-            end = starts.pop() if left else len(batch)  # the last sample may go on
-            rest, (signals, numbers) = [batch.take(slice(end, None))], batch.values[:end].T
-            values = np.full((len(starts), width), np.nan)
-            samples = np.searchsorted(starts, np.arange(end), "right") - 1
-            values[samples, signals.astype(np.intp)] = numbers
-            leeway = np.full(len(starts), undecided) if undecided else None
-            yield Batch(batch.times[starts], values, spool.dated, ignored, missing, leeway=leeway)
-            missing = Counter()
-
-
-def _usual_step(readings: Batch) -> float:
-    signals = readings.values[:, 0]
-    steps = [np.diff(np.unique(readings.times[signals == each])) for each in np.unique(signals)]
-    usual = [float(np.median(each)) / MICROSECONDS for each in steps if len(each)]
-    return min(usual, default=0.0)
-
-
-def _starts(readings: Batch, window: float) -> list[int]:
-    """A sample ends with its window, or where a tag comes again. Equal times stay together."""
-    starts: list[int] = []
-    began = now = -(2**62)
-    moment, in_sample, in_moment = 0, set[float](), set[float]()
-    pairs = zip(readings.times.tolist(), readings.values[:, 0].tolist(), strict=True)
-    for row, (time, signal) in enumerate(pairs):
-        if time != now or signal in in_moment:
-            now, moment, in_moment = time, row, set()
-        if time - began >= window or signal in in_sample:
-            starts.append(moment)
-            began, in_sample = time, set(in_moment)
-        in_sample.add(signal)
-        in_moment.add(signal)
-    return starts
+        missing, parts = spool.missing, spool.in_order(max(_GATHERED_CELLS // width, 2 * width))
+        for times, values in scans(parts, width, period):
+            if len(times):
+                leeway = np.full(len(times), undecided) if undecided else None
+                yield Batch(times, values, spool.dated, ignored, missing, leeway=leeway)
+                missing = Counter()
