@@ -166,6 +166,11 @@ class Gathering:
         for sample in self._waiting:
             sample.due = max(sample.due, due)
 
+    def close(self, time: int) -> None:
+        """A sample was stored unfiltered, so a repeat of its pieces must not start it again."""
+        if self._gone is None or self._gone.end < time:
+            self._gone = _Sample(time, time, _EVERY_SIGNAL)
+
     def forget_signals(self) -> None:
         """Call when nothing waits and the estimator restarts, perhaps with other signals."""
         if self._gone:

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from faultlens.errors import DataError, FaultlensError
+from faultlens.errors import DataError, FaultlensError, ModelError
 from faultlens.model import Model
 from faultlens.telemetry.batch import MICROSECONDS, NO_TIME, Batch
 from faultlens_service import clock
@@ -92,20 +92,29 @@ class Ingest:
         with self._database.read() as connection:
             editions = plants.editions(connection, {item.plant_id for item in items})
             models = {
-                plant_id: self._monitors.model_of(connection, plant_id, edition)
+                plant_id: self._model(connection, plant_id, edition)
                 for plant_id, edition in editions.items()
             }
         # Parsed before the locks are taken, to hold up nobody.
         jobs = {
             index: _Job(item, editions[item.plant_id], model, _parse(item, model))
             for index, item in enumerate(items)
-            if (model := models.get(item.plant_id)) is not None
+            if isinstance(model := models.get(item.plant_id), Model)
         }
         while not self._commit([j for j in jobs.values() if isinstance(j.batch, Batch)], began):
             pass
         for plant_id in editions:
             self._announce(plant_id)
-        return [_outcome(item, jobs.get(index)) for index, item in enumerate(items)]
+        return [
+            _outcome(item, jobs.get(index), models.get(item.plant_id))
+            for index, item in enumerate(items)
+        ]
+
+    def _model(self, connection: Connection, plant_id: str, edition: Edition) -> Model | ModelError:
+        try:
+            return self._monitors.model_of(connection, plant_id, edition)
+        except ModelError as error:  # a newer faultlens stored it
+            return error
 
     def _commit(self, jobs: list[_Job], began: float) -> bool:
         """False if a job failed halfway. It is then marked, and all were rolled back."""
@@ -155,7 +164,11 @@ class Ingest:
         return job.batch
 
 
-def _outcome(item: Delivery, job: _Job | None) -> Receipt | Exception:
+def _outcome(
+    item: Delivery, job: _Job | None, model: Model | ModelError | None
+) -> Receipt | Exception:
+    if isinstance(model, ModelError):
+        return model
     if job is None:
         return UnknownPlantError(item.plant_id)
     if isinstance(job.batch, Exception):

@@ -57,6 +57,7 @@ class Locked:
     model: Model
     monitor: Monitor
     gathering: Gathering
+    checkpoint: bytes | None = None  # the stored one, until the monitor runs
     latest: Record | None = None
 
 
@@ -71,7 +72,8 @@ class Intake:
 
     def open(self, plant: Plant, model: Model, checkpoint: bytes | None) -> Locked:
         monitor = self._monitors.take(plant, model, checkpoint)
-        self._open.append(Locked(plant, model, monitor, Gathering(model, plant.gathering)))
+        gathering = Gathering(model, plant.gathering)
+        self._open.append(Locked(plant, model, monitor, gathering, checkpoint))
         return self._open[-1]
 
     def take(self, locked: Locked, batch: Batch, began: float) -> Receipt:
@@ -125,16 +127,22 @@ class Intake:
             plant.gathering, plant.gather_due = gathering.stored(), gathering.due
             plants.save(self._connection, plant)
             return
-        self._open.append(Locked(plant, model, monitor, gathering))
+        self._open.append(Locked(plant, model, monitor, gathering, checkpoint))
         self._filter_each(self._open[-1], batch, GatherReceipt())
 
     def finish(self) -> None:
         self._filtered.write()
+        states, unmoved = [], []
         for locked in self._open:
-            locked.plant.gathering = locked.gathering.stored()
-            locked.plant.gather_due = locked.gathering.due
-        states = [self._monitors.keep(locked.plant, locked.monitor) for locked in self._open]
+            plant = locked.plant
+            plant.gathering, plant.gather_due = locked.gathering.stored(), locked.gathering.due
+            if locked.checkpoint is None:
+                states.append(self._monitors.keep(plant, locked.monitor))
+            else:  # its pieces only wait, and a checkpoint costs more than all the rest
+                self._monitors.give_back(plant, locked.monitor, locked.checkpoint)
+                unmoved.append(plant)
         plants.save_states(self._connection, states)
+        plants.save(self._connection, *unmoved)
 
     def _settled(self, locked: Locked, batch: Batch) -> Batch:
         """Local times in the hour that repeats in autumn are placed by what is stored."""
@@ -154,7 +162,7 @@ class Intake:
         if not len(batch):
             return
         if len(receipt.refusals) >= MOST_REFUSALS:
-            self._store_late(locked.plant, locked.model, _timed(batch, locked), receipt)
+            self._store_unfiltered(locked, _timed(batch, locked), receipt)
             return
         try:
             self._filter(locked, batch, receipt)
@@ -163,7 +171,7 @@ class Intake:
             if len(batch) == 1:
                 log.warning("A sample of %r was stored unfiltered. %s", locked.plant.id, error)
                 receipt.refusals.append(str(error))
-                self._store_late(locked.plant, locked.model, batch, receipt)
+                self._store_unfiltered(locked, batch, receipt)
                 return
             for half in np.array_split(np.argsort(batch.times, kind="stable"), 2):
                 self._filter_each(locked, batch.take(half), receipt)
@@ -171,6 +179,7 @@ class Intake:
     def _filter(self, locked: Locked, batch: Batch, receipt: Receipt) -> None:
         connection, plant, model = self._connection, locked.plant, locked.model
         known = {alarm.number for alarm in locked.monitor.active_alarms}
+        locked.checkpoint = None
         results = locked.monitor.run(batch)
 
         plant.revision += 1
@@ -196,6 +205,10 @@ class Intake:
             for alarm, record in zip(changed, records, strict=True)
             if alarm.number not in known or alarm.cleared is not None
         ]
+
+    def _store_unfiltered(self, locked: Locked, batch: Batch, receipt: Receipt) -> None:
+        self._store_late(locked.plant, locked.model, batch, receipt)
+        locked.gathering.close(int(batch.times.max()))
 
     def _store_late(self, plant: Plant, model: Model, batch: Batch, receipt: Receipt) -> None:
         if len(batch):

@@ -61,6 +61,10 @@ class Monitors:
         self._idle[plant.id] = _Idle(monitor.model.fingerprint, checkpoint, monitor)
         return state
 
+    def give_back(self, plant: Plant, monitor: Monitor, checkpoint: bytes) -> None:
+        """Hold a monitor that has not run since it was taken."""
+        self._idle[plant.id] = _Idle(monitor.model.fingerprint, checkpoint, monitor)
+
     def save(self, connection: Connection, plant: Plant, monitor: Monitor) -> None:
         plants.save_states(connection, [self.keep(plant, monitor)])
 

@@ -261,3 +261,26 @@ def test_what_waits_behind_a_damaged_checkpoint_is_still_stored(replica, url, pa
     sql(url, "UPDATE plants SET checkpoint = :junk WHERE id = :id", junk=b"junk", id=plant)
     pass_time(WAIT)
     assert replica.rows(plant, late=True) == [(0, 1, None, None)]
+
+
+def test_a_stored_model_that_cannot_be_read_costs_no_other_plant(replica, database, url):
+    good, unreadable = replica.plant(), replica.plant()
+    own = "plant = (SELECT key FROM plants WHERE id = :id)"
+    sql(url, f"UPDATE models SET document = '{{}}' WHERE {own}", id=unreadable)
+    items = [delivery(plant, level([0])) for plant in (unreadable, good)]
+    error, receipt = Replica(database).ingest.submit_many(items)
+    assert (type(error), receipt.accepted) == (faultlens.ModelError, 1)
+
+
+def test_a_repeated_piece_of_a_refused_sample_changes_nothing(replica, pass_time):
+    plant = replica.plant({**PUMP, "C": [1, "sqrt(speed)", 1], "A": 0.9})
+    apart = [*pieces("a0=1 b0=2 c0=3"), {"time": 0, "speed": -1}]
+    replica.send(plant, apart, apart[:3])
+    pass_time(WAIT)
+    assert (replica.rows(plant), len(replica.rows(plant, late=True))) == ([], 1)
+
+
+def test_late_pieces_of_a_steady_signal_are_all_kept(replica):
+    plant = replica.plant()
+    replica.send(plant, level([5]), pieces("a0=1"), pieces("a0.9=1"))
+    assert [row[0] for row in replica.rows(plant, late=True)] == [0, 0.9]

@@ -183,8 +183,9 @@ def _values(plant: Plant) -> dict[str, Any]:
     return values
 
 
-def save(connection: sa.Connection, plant: Plant) -> None:
-    connection.execute(_UPDATE, _values(plant))
+def save(connection: sa.Connection, *changed: Plant) -> None:
+    if changed:
+        connection.execute(_UPDATE, [_values(plant) for plant in changed])
 
 
 def save_states(connection: sa.Connection, states: Sequence[State]) -> None:

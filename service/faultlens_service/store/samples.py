@@ -127,7 +127,16 @@ def _unlike_filtered(
 
 
 def are_parts(connection: sa.Connection, plant: Plant, model: Model, pieces: Batch) -> Mask:
-    """Which pieces hold nothing but values of the filtered sample that their time falls in."""
+    """Which pieces hold nothing but values of the stored sample that their time falls in."""
+    parts = _are_parts(connection, plant, model, pieces, late=False)
+    if not parts.all():  # a gathered sample that the monitor refused is stored as a late one
+        parts[~parts] = _are_parts(connection, plant, model, pieces.take(~parts), late=True)
+    return parts
+
+
+def _are_parts(
+    connection: sa.Connection, plant: Plant, model: Model, pieces: Batch, *, late: bool
+) -> Mask:
     period = min(max(1, round(model.sample_period * MICROSECONDS)), LATEST)
     order = np.argsort(pieces.times, kind="stable")
     parts = np.zeros(len(pieces), dtype=bool)
@@ -135,7 +144,7 @@ def are_parts(connection: sa.Connection, plant: Plant, model: Model, pieces: Bat
     for rows in np.split(order, np.flatnonzero(np.diff(pieces.times[order]) / 100 > period) + 1):
         times, values = pieces.times[rows], pieces.values[rows]
         first, last = int(times[0]) - period + 1, int(times[-1])
-        selection = Selection(plant.key, "signals", first, last, late=False)
+        selection = Selection(plant.key, "signals", first, last, late=late)
         more = True
         while more:
             blocks = read(connection, selection, ROWS_A_WRITE)
@@ -143,8 +152,11 @@ def are_parts(connection: sa.Connection, plant: Plant, model: Model, pieces: Bat
             for block in blocks:
                 span = slice(*np.searchsorted(times, [block.times[0], block.times[-1] + period]))
                 own = np.searchsorted(block.times, times[span], side="right") - 1
-                same = (block.columns(model.signals)[own] == values[span]) | np.isnan(values[span])
-                parts[rows[span]] = same.all(axis=1) & (times[span] - block.times[own] < period)
+                stored, absent = block.columns(model.signals)[own], np.isnan(values[span])
+                found = ((stored == values[span]) | absent).all(axis=1)
+                if late:  # an earlier late piece is no such sample, though its value be the same
+                    found &= (absent & ~np.isnan(stored)).any(axis=1)
+                parts[rows[span]] = found & (times[span] - block.times[own] < period)
                 selection = selection.following(block)
     return parts
 
