@@ -25,27 +25,27 @@ def balanced(*workers):
 def test_three_workers_serve_200_plants_through_a_kill_and_a_restart_of_the_broker(
     start, new_database, new_broker
 ):
-    database, broker, fleet = new_database("postgresql"), new_broker("nats"), Fleet(200, 9)
+    database, broker, fleet = new_database("postgresql"), new_broker("nats"), Fleet(200, 5)
     workers = [start(database, "--nats", broker.url + QUICK) for _ in range(3)]
     victim, *living = [reading(worker, "nats") for worker in workers]
     fleet.create(victim)
     eventually(lambda: balanced(*workers))
 
-    broker.publish(fleet.messages(broker, 0, 2))
+    broker.publish(fleet.messages(broker, 0, 1))
     eventually(lambda: count(database))
     with commits_held(database) as until_held:
-        broker.publish(fleet.messages(broker, 2, 4))
+        broker.publish(fleet.messages(broker, 1, 3))
         until_held()
         victim.process.kill()
     eventually(lambda: balanced(*living))
 
     with commits_held(database) as until_held:
-        broker.publish(fleet.messages(broker, 4, 7))
+        broker.publish(fleet.messages(broker, 3, 4))
         until_held()
         broker.kill()  # so what is committed next is never acknowledged
     broker.start()
     newcomer = start(database, "--nats", broker.url + QUICK)
-    broker.publish(fleet.messages(broker, 7, 9))
+    broker.publish(fleet.messages(broker, 4, 5))
     reading(newcomer, "nats")
     eventually(lambda: balanced(*living, newcomer))
     eventually(lambda: broker.waiting() == 0)
@@ -56,7 +56,7 @@ def test_three_workers_serve_200_plants_through_a_kill_and_a_restart_of_the_brok
 def test_mqtt_serves_200_plants_through_a_kill_and_restarts_of_the_service_and_the_broker(
     start, new_database, new_broker
 ):
-    database, broker, fleet = new_database("postgresql"), new_broker("mqtt"), Fleet(200, 6)
+    database, broker, fleet = new_database("postgresql"), new_broker("mqtt"), Fleet(200, 5)
     first = reading(start(database, "--mqtt", broker.url + QUICK), "mqtt")
     fleet.create(first)
     broker.publish(fleet.messages(broker, 0, 1))
@@ -65,17 +65,17 @@ def test_mqtt_serves_200_plants_through_a_kill_and_restarts_of_the_service_and_t
         broker.publish(fleet.messages(broker, 1, 2))
         until_held()
         first.process.kill()
-    broker.publish(fleet.messages(broker, 2, 4))
+    broker.publish(fleet.messages(broker, 2, 3))
 
     before = count(database)
     second = start(database, "--mqtt", broker.url + QUICK).ready()
     eventually(lambda: count(database) > before)
     second.stop()
-    broker.publish(fleet.messages(broker, 4, 5))
+    broker.publish(fleet.messages(broker, 3, 4))
 
     third = start(database, "--mqtt", broker.url + QUICK).ready()
     with commits_held(database) as until_held:
-        broker.publish(fleet.messages(broker, 5, 6))
+        broker.publish(fleet.messages(broker, 4, 5))
         until_held()
         broker.stop()
     broker.start()

@@ -3,6 +3,7 @@
 import base64
 import gzip
 import json
+import socket
 import time
 from contextlib import closing
 
@@ -13,6 +14,7 @@ from faultlens_service.store import set_aside
 from faultlens_service.store.database import Database
 from tests.brokers.daemons import arrived
 from tests.brokers.fleets import PATIENT_TANK as TANK
+from tests.service.databases import sql
 from tests.service.servers import eventually
 from tests.service.streams import by_the_library, level, stored
 
@@ -73,6 +75,32 @@ def test_a_bad_message_is_set_aside_with_its_reason_and_blocks_nothing(server, b
     [stray] = eventually(lambda: server.pages("/v1/set-aside", plant=nobody))
     assert "There is no plant" in stray["reason"]
     assert strays.metrics()["faultlens_set_aside_messages_total",] == before + 1
+
+
+def test_a_plant_whose_stored_model_is_damaged_blocks_no_other(shared):
+    server, broker = shared[0], shared[1]["mqtt"]
+    damaged, sound = server.plant(TANK), server.plant(TANK)
+    change = "UPDATE models SET document = '{}', fingerprint = '' FROM plants"
+    sql(server.database, f"{change} WHERE plant = key AND id = :id", id=damaged.id)
+    broker.publish((broker.topic(p.id), level([t])) for t in range(3) for p in (damaged, sound))
+    arrived(sound, 3)
+    assert len(server.pages("/v1/set-aside", plant=damaged.id)) == 3
+    assert damaged.request("DELETE").status_code == 204
+
+
+def test_odd_subjects_and_headers_block_nothing(shared):
+    server, broker = shared[0], shared[1]["nats"]
+    plant = server.plant(TANK)
+    own, plain = broker.topic(plant.id).encode(), b"NATS/1.0\r\n\r\n"
+    odd = [own + end for end in (b".K\xfchler", b".a\xc2\xa0b", b".*", b".%00", b"." + b"x" * 3950)]
+    heads = [b"NATS/1.0 404 \xff\r\n\r\n", b"NATS/1.0\r\nA: \xff\r\n\r\n", b"NATS/1.0", plain]
+    with socket.create_connection(("127.0.0.1", broker.port)) as sender:  # as a small device would
+        sender.sendall(b'CONNECT {"headers": true, "verbose": false}\r\n')
+        for subject, head in [*((s, plain) for s in odd), *((own, head) for head in heads)]:
+            whole = head + b'{"value": 0, "a": 0}'
+            sender.sendall(b"HPUB %s %d %d\r\n%s\r\n" % (subject, len(head), len(whole), whole))
+        arrived(plant, len(heads))
+    assert len(server.pages("/v1/set-aside", plant=plant.id)) == len(odd)
 
 
 def test_one_broken_sender_pushes_out_only_its_own_messages(new_database, kind):

@@ -3,27 +3,26 @@
 import asyncio
 import logging
 from collections import defaultdict
-from collections.abc import AsyncIterator, Awaitable, Callable, Iterator
-from contextlib import asynccontextmanager, contextmanager
+from collections.abc import Awaitable, Callable
 from dataclasses import replace
 from functools import partial
 
-import nats.errors
 import orjson
 from nats.aio.client import Client
 from nats.aio.msg import Msg
-from nats.js.errors import APIError, NoStreamResponseError, ServiceUnavailableError
+from nats.js.errors import APIError, NoStreamResponseError
 
 from faultlens.telemetry.batch import MICROSECONDS
 from faultlens_service.brokers.config import NatsConfig
 from faultlens_service.brokers.crew import BrokerError, Crew, persist
 from faultlens_service.brokers.ledger import Ledger
 from faultlens_service.brokers.messages import Message
+from faultlens_service.brokers.nats_link import as_broker_errors, connected
 from faultlens_service.brokers.pulling import Puller
 from faultlens_service.brokers.streams import HEADER_BYTES, Lane, open_lanes, partition_of
 
 ORIGIN = "Faultlens-Origin"  # a message's place in the senders' stream
-PING_SECONDS = 5
+LONGEST_SUBJECT = 2_000  # bytes. A server hangs up on a line of 4,096
 
 Position = tuple[int, int]  # a stream's sequence number, and when it stored the message
 
@@ -40,7 +39,7 @@ class JetStreamReader:
         await persist(f"NATS at {self._config.address}", self._serve)
 
     async def _serve(self) -> None:
-        async with _connected(self._config) as client, self._crew.membership():
+        async with connected(self._config) as client, self._crew.membership():
             senders, partitions = await open_lanes(client, self._config)
             jobs = {lane.name: partial(self._consume, client, lane) for lane in partitions}
             jobs[senders.name] = partial(self._pass_on, client, senders, partitions)
@@ -61,7 +60,7 @@ class JetStreamReader:
 
     async def _try(self, client: Client, job: Callable[[], Awaitable[None]]) -> None:
         try:
-            with _as_broker_errors():
+            with as_broker_errors():
                 await job()
         except BrokerError as error:
             # Most often the lane has moved, or the connection is lost, and this task is about to
@@ -106,9 +105,8 @@ class JetStreamReader:
             while True:
                 shares: dict[Lane, list[Msg]] = defaultdict(list)
                 for message in await puller.pull():
-                    if len(message.data) > client.max_payload - HEADER_BYTES:
+                    if trouble := _too_large(message, client):
                         whole = _message(senders, message, _position(message)[1])
-                        trouble = "The message is too near the server's max_payload to pass on."
                         await self._ledger.commit(claim, [replace(whole, trouble=trouble)], b"")
                         await message.ack()
                         continue
@@ -118,6 +116,14 @@ class JetStreamReader:
                 for failure in await asyncio.gather(*sending, return_exceptions=True):
                     if failure is not None:
                         raise failure
+
+
+def _too_large(message: Msg, client: Client) -> str | None:
+    if len(message.data) > client.max_payload - HEADER_BYTES:
+        return "The message is too near the server's max_payload to pass on. Send it in parts."
+    if len(message.subject.encode()) > LONGEST_SUBJECT:
+        return f"The subject is over {LONGEST_SUBJECT:,} bytes."
+    return None
 
 
 def _position(message: Msg) -> Position:
@@ -141,43 +147,3 @@ def _message(lane: Lane, message: Msg, stored: int) -> Message:
 
 def _lost_stream(error: BrokerError) -> bool:
     return isinstance(error.__cause__, APIError) and error.__cause__.code == 404
-
-
-@contextmanager
-def _as_broker_errors() -> Iterator[None]:
-    try:
-        yield
-    except ServiceUnavailableError as error:
-        why = error.description or "start the server with --jetstream"
-        raise BrokerError(f"JetStream is unavailable: {why}") from error
-    except (nats.errors.Error, TimeoutError) as error:
-        text = getattr(error, "description", None) or str(error) or "no answer came"
-        raise BrokerError(text.removeprefix("nats: ")) from error
-
-
-@asynccontextmanager
-async def _connected(config: NatsConfig) -> AsyncIterator[Client]:
-    """It never reconnects: what was on its way is lost then, so every lane must start afresh."""
-    address, client = config.address, Client()
-    both = address.user is not None and address.password is not None  # one alone is a token
-
-    async def note(error: Exception) -> None:
-        if client.is_connected:
-            log.warning("NATS at %s: %s", address, error)
-
-    try:
-        with _as_broker_errors():
-            await client.connect(
-                [f"nats://{place}" for place in address.places],
-                name="faultlens",
-                user=address.user if both else None,
-                password=address.password if both else None,
-                token=None if both else address.user or address.password,
-                tls=address.tls,
-                allow_reconnect=False,
-                ping_interval=PING_SECONDS,
-                error_cb=note,
-            )
-            yield client
-    finally:
-        await client.close()

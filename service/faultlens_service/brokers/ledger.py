@@ -17,7 +17,7 @@ from faultlens.errors import FaultlensError
 from faultlens_service.brokers.crew import BrokerError
 from faultlens_service.brokers.messages import Message, UndatedRetainedError
 from faultlens_service.errors import UnavailableError
-from faultlens_service.ingest import Delivery, Ingest
+from faultlens_service.ingest import Delivery, Ingest, Receipt
 from faultlens_service.monitors import Monitors
 from faultlens_service.store import brokers, set_aside
 from faultlens_service.store.columns import searchable
@@ -99,7 +99,7 @@ class Ledger:
                 raise BrokerError(f"another worker has taken {claim.name}")
             nested, parts = Nested(self.database, connection), self._plumbing
             ingest = Ingest(nested, parts.monitors, changed.append, parts.gather_wait)
-            outcomes = ingest.submit_many(list(deliveries.values())) if deliveries else []
+            outcomes = _submit(ingest, list(deliveries.values())) if deliveries else []
             for index, outcome in zip(deliveries, outcomes, strict=True):
                 if isinstance(outcome, FaultlensError):
                     errors[index] = outcome
@@ -125,6 +125,16 @@ class Ledger:
             payload=message.payload[:KEPT_BYTES],
             size=len(message.payload),
         )
+
+
+def _submit(ingest: Ingest, deliveries: list[Delivery]) -> list[Receipt | FaultlensError]:
+    """A plant whose stored model no longer loads fails the whole call, and must not block it."""
+    try:
+        return ingest.submit_many(deliveries)
+    except FaultlensError as error:
+        if len(deliveries) == 1:
+            return [error]
+        return [outcome for delivery in deliveries for outcome in _submit(ingest, [delivery])]
 
 
 def _storable(text: str) -> str:
