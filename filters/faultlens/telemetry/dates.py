@@ -27,6 +27,9 @@ _DATE = re.compile(
     re.ASCII,
 )
 _COMPACT = re.compile(r"(\d{4})(\d\d)(\d\d)[t _](\d\d):?(\d\d):?(\d\d)")
+_SPLIT_SERIAL = re.compile(
+    r"\s*([345]\d{4})\s+(0(?:[.,]\d+)?|\d(?:[.,]\d+)?[eE]-0?\d)\s*", re.ASCII
+)
 _CLOCK_ALONE = re.compile(_CLOCK)
 
 
@@ -40,6 +43,12 @@ def is_time_of_day(text: str) -> bool:
 
 def is_date(text: str) -> bool:
     return _DATE.fullmatch(_tidy(text)) is not None
+
+
+def split_serial(text: str) -> float | None:
+    """The days since 1900 in a spreadsheet's Date and Time columns, joined as in 46012 0.5."""
+    match = _SPLIT_SERIAL.fullmatch(text)
+    return int(match[1]) + float(match[2].replace(",", ".")) if match else None
 
 
 def states_zone(text: str) -> bool:

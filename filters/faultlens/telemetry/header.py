@@ -10,7 +10,7 @@ from statistics import median_high, median_low
 from faultlens.errors import DataError
 from faultlens.model.reading import every_name
 from faultlens.telemetry.cells import is_word_for_a_value
-from faultlens.telemetry.dates import is_date, is_time_of_day
+from faultlens.telemetry.dates import is_date, is_time_of_day, split_serial
 from faultlens.telemetry.export import unescape_name
 from faultlens.telemetry.long_form import LongColumns, long_columns, may_name_values
 from faultlens.telemetry.names import Layout, loose, match_columns, no_signals, time_unit
@@ -190,8 +190,10 @@ def _with_first_sample(header: Header, cells: list[str]) -> Header:
     free = [at for at in range(min(len(cells), len(header.names))) if at not in taken]
     if layout.time is None and 0 in free and is_date(cells[0]):
         layout = replace(layout, time=0)
-    if layout.time in free and is_time_of_day(cells[layout.time]):
-        date = next((at for at in free if loose(header.names[at]) in _DATE_NAMES), None)
+    day = next((at for at in free if loose(header.names[at]) in _DATE_NAMES), None)
+    if layout.time in free and day is not None and day != layout.time:
+        clock = cells[layout.time]
+        date = day if is_time_of_day(clock) or split_serial(f"{cells[day]} {clock}") else None
     used = {header.names[at] for at in (layout.time, date) if at is not None}
     layout = replace(layout, ignored=tuple(name for name in layout.ignored if name not in used))
     padded = len(cells) > len(header.names)

@@ -12,7 +12,7 @@ from faultlens.telemetry.cells import is_absent, is_word_for_a_value, parse_numb
 from faultlens.telemetry.columns import Zoned, as_column
 from faultlens.telemetry.header import find_header, guess_names, split_rows
 from faultlens.telemetry.json_values import json_values
-from faultlens.telemetry.long_form import long_columns
+from faultlens.telemetry.long_form import bare_tag, long_columns
 from faultlens.telemetry.long_objects import tag_text
 from faultlens.telemetry.names import match_columns, stated_unit
 from faultlens.telemetry.records import is_json, is_long, long_parts, named_columns
@@ -44,11 +44,12 @@ def list_text(blocks: Iterator[str], known: tuple[str, ...]) -> list[Listed]:
     if header is None or header.long is None:
         return _list_csv(head, known)
     tag, value, _ = header.long
-    return _list_tags(
+    readings = (
         (cells[tag], cells[value])
         for line, text in after_header(whole_lines(chain([head], blocks)), header)
         for _, cells in sample_rows(text, header, line)
     )
+    return _list_tags(readings, known) or _list_csv(head, known)
 
 
 def list_object(source: Any, known: tuple[str, ...]) -> list[Listed]:
@@ -63,9 +64,10 @@ def list_parts(
     names: tuple[Any, ...], parts: Iterator[list[Any]], known: tuple[str, ...]
 ) -> list[Listed]:
     """parts: the columns, some rows at a time."""
-    if long_columns(names, known):
-        return _list_tags(pair for part in parts for pair in _readings(names, part))
     columns: list[Any] = next(parts, [[]] * len(names))
+    readings = (pair for part in chain([columns], parts) for pair in _readings(names, part))
+    if long_columns(names, known) and (tags := _list_tags(readings, known)):
+        return tags
     return _listed(names, [_kind(_cells(column)) for column in columns], known)
 
 
@@ -76,11 +78,21 @@ def _readings(names: tuple[Any, ...], columns: list[Any]) -> Iterator[tuple[Any,
     return zip(tags, values, strict=False)
 
 
-def _list_tags(readings: Iterable[tuple[Any, Any]]) -> list[Listed]:
-    """In long form each tag is a column, and may first appear in the last row."""
+def _readings_in(documents: Iterable[Any]) -> Iterator[tuple[Any, Any]]:
+    return (pair for _, names, part in long_parts(documents) for pair in _readings(names, part))
+
+
+def _list_tags(readings: Iterator[tuple[Any, Any]], known: tuple[str, ...]) -> list[Listed]:
+    """In long form each tag is a column, and may first appear in the last row.
+
+    Empty if the tags are numbers that nobody named: a column `sensor` may just be a signal.
+    """
+    first = list(islice(readings, _CELLS_JUDGED))
+    if _kind(tag for tag, _ in first) != "text" and not {tag_text(t) for t, _ in first} & {*known}:
+        return []
     cells: dict[str, list[Any]] = {}
-    for tag, value in readings:
-        seen = cells.setdefault(tag_text(tag).strip(), [])
+    for tag, value in chain(first, readings):
+        seen = cells.setdefault(bare_tag(tag_text(tag)), [])
         if len(seen) < _CELLS_JUDGED:
             seen.append(value)
             _refuse_too_many(len(cells))
@@ -127,11 +139,10 @@ def _bare(unit: str) -> str:
 def _list_documents(documents: Iterable[Any], known: tuple[str, ...]) -> list[Listed]:
     """Each is a sample or columns. A name may first appear in the last of them."""
     documents = iter(documents)
-    first = list(islice(documents, 1))
+    first = list(islice(documents, _CELLS_JUDGED))
     documents = chain(first, documents)
-    if first and is_long(first[0], known):
-        parts = long_parts(documents)
-        return _list_tags(pair for _, names, part in parts for pair in _readings(names, part))
+    if first and is_long(first[0], known) and _list_tags(_readings_in(first), known):
+        return _list_tags(_readings_in(documents), known)
     cells: dict[Any, list[Any]] = {}
     judged: set[Any] = set()
     for row, document in enumerate(documents, 1):

@@ -5,6 +5,7 @@ Readers make batches of readings, whose two columns are the signal's position an
 """
 
 import tempfile
+import unicodedata
 from collections import Counter
 from collections.abc import Iterable, Iterator
 from functools import lru_cache
@@ -71,6 +72,16 @@ def is_bad(quality: object) -> bool:
     return isinstance(quality, str) and quality.strip().lower().startswith("bad")
 
 
+def bare_tag(tag: str) -> str:
+    return tag.rstrip("\0").strip()  # fixed-width exports pad with either
+
+
+def _same_tag(one: str, other: str) -> bool:
+    """Historians ignore case, but symbols such as T and t, or P1 and p1, differ."""
+    first, second = (unicodedata.normalize("NFKC", tag).casefold() for tag in (one, other))
+    return first == second and len(first) > 2
+
+
 class Tags:
     """Which signal each tag of one source is."""
 
@@ -81,7 +92,7 @@ class Tags:
 
     def position(self, tag: str) -> int:
         """Among the signals; −1 for a tag that is none of them."""
-        tag = tag.strip()
+        tag = bare_tag(tag)
         if tag in self._positions:
             return self._positions[tag]
         if tag in self.ignored:
@@ -92,7 +103,7 @@ class Tags:
                 self.ignored[tag.encode(errors="replace").decode()] = None
             return -1
         for other, position in self._positions.items():
-            if position == found[0][0]:
+            if position == found[0][0] and not _same_tag(other, tag):
                 raise DataError(
                     f"the tags {shown(other)} and {shown(tag)} could both be "
                     f"{shown(self.signals[position])}. Rename one."

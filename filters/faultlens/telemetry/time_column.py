@@ -14,7 +14,7 @@ from faultlens.errors import DataError
 from faultlens.model.reading import Reading
 from faultlens.telemetry.batch import Batch
 from faultlens.telemetry.cells import shown
-from faultlens.telemetry.dates import is_date, states_zone
+from faultlens.telemetry.dates import is_date, split_serial, states_zone
 from faultlens.telemetry.names import loose, time_unit
 from faultlens.telemetry.times import SERIAL_DATE
 from faultlens.telemetry.zones import from_wall_clock
@@ -47,6 +47,8 @@ def in_zone(
 def _is_local(cell: Any, unit: int | None) -> bool:
     if isinstance(cell, str) and is_date(cell):
         return not states_zone(cell)
+    if isinstance(cell, str) and split_serial(cell):
+        return True
     if isinstance(cell, datetime):
         return cell.tzinfo is None
     return isinstance(cell, date | np.datetime64) or unit == SERIAL_DATE

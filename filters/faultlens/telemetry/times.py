@@ -16,7 +16,7 @@ from faultlens.arrays import Integers
 from faultlens.errors import DataError
 from faultlens.telemetry.batch import MICROSECONDS, NO_TIME
 from faultlens.telemetry.cells import at_row, is_absent, plain_digits, shown
-from faultlens.telemetry.dates import parse_date
+from faultlens.telemetry.dates import parse_date, split_serial
 
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 _MICROSECOND = timedelta(microseconds=1)
@@ -179,6 +179,8 @@ def _from_text(
             pass
         else:
             return _from_number(number, unit), unit == SERIAL_DATE
+    if ":" not in text and (days := split_serial(text)):
+        return _from_number(days, SERIAL_DATE), True
     if _RFC_3339.fullmatch(text):
         with suppress(ValueError):
             return _from_datetime(datetime.fromisoformat(text)), True

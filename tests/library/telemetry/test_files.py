@@ -83,6 +83,17 @@ def test_every_format_gives_the_same_samples(form, model):
     assert_array_equal(records.tables[0][:, order], VALUES)
 
 
+def test_a_tag_may_vary_in_case_and_padding(model):
+    batch = read(b"time,tag,value\n0,flow,1\n1,FLOW ,2\n2,flow\0,3\n", model)
+    assert batch.values[:, 2].tolist() == [1, 2, 3]
+
+
+def test_with_no_model_a_column_of_numbers_holds_no_tags():
+    frame = pd.DataFrame({"time": [0, 1, 2], "sensor": [0.5, 0.7, 0.2], "value": [3, 1, 4]})
+    for source in (frame, frame.to_csv(index=False).encode(), as_json(frame)):
+        assert read_records([source]).outputs == ("sensor", "value")
+
+
 def test_a_data_frame_may_be_in_long_form(model):
     assert_array_equal(read_columns(LONG, model).values, VALUES)
 
@@ -151,7 +162,7 @@ def test_a_sheet_is_chosen_by_name_and_its_dates_may_be_split(model):
     data = workbook(A=rows_of(WIDE), B=[["Date", "Time", "flow"], [NOON.date(), time(12), "1,5"]])
     batch = read(data, model, sheet="b")
     assert (batch.sheet, batch.times.tolist(), batch.values[0, 2]) == ("B", TIMES[:1], 1.5)
-    with pytest.raises(DataError, match="no sheet 'C'. The choices are Sheet, A, B"):
+    with pytest.raises(DataError, match=r"no sheet 'C'\. The choices are Sheet, A, B"):
         read(data, model, sheet="C")
 
 

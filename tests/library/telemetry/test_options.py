@@ -148,6 +148,7 @@ def test_serial_dates_are_known_by_their_step_their_name_or_the_option(rows, mod
         read(model, "time,flow\n" + body),
         read(model, "time;flow\n" + body.replace(",", ";").replace(".", ",")),
         read(fast, "Date,flow\n" + body),
+        read(fast, "Date,Time,flow\n" + body.replace("46012.", "46012,0.")),
         read(fast, "time,flow\n" + body, time_unit="excel"),
     ):
         assert (batch.times.tolist(), batch.dated) == (times, True)
