@@ -53,7 +53,7 @@ class Batch:
         return len(self.times)
 
     def take(self, rows: slice | Integers | Mask) -> "Batch":
-        leeway = None if self.leeway is None else self.leeway[rows]
+        leeway = self.leeway[rows] if self.leeway is not None and self.leeway[rows].any() else None
         return replace(self, times=self.times[rows], values=self.values[rows], leeway=leeway)
 
 

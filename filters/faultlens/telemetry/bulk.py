@@ -1,5 +1,6 @@
 """A tidy block of CSV, read by Arrow. Anything doubtful is left to the careful reader."""
 
+import re
 from collections import Counter
 from collections.abc import Callable
 from contextlib import suppress
@@ -16,6 +17,7 @@ from faultlens.telemetry.header import Header
 from faultlens.telemetry.long_form import Tags, is_bad
 
 _NULLS = sorted({form for word in MISSING_WORDS for form in (word, word.lower(), word.upper())})
+_SHORT_NUMBER = re.compile(r"-?\d{1,14}([.,]\d+)?")
 
 
 class Tidy(NamedTuple):
@@ -35,6 +37,8 @@ def read_tidy(
     texts = [layout.time, header.date, *spare]
     texts += [header.long.tag, header.long.quality] if header.long else []
     types |= {str(position): arrow.string() for position in texts if position is not None}
+    if layout.time is not None and header.date is None and _opens_with_seconds(text, header):
+        types[str(layout.time)] = arrow.float64()
     if "#" in text and (text.startswith(("# ", "##")) or "\n# " in text or "\n##" in text):
         return None
     data = text.encode()
@@ -78,7 +82,16 @@ def read_tidy(
     if header.date is not None:
         pairs = zip(table[str(header.date)].to_pylist(), times.to_pylist(), strict=True)
         return Tidy(values, [f"{date} {clock}" for date, clock in pairs], False, missing)
+    if times.type == arrow.float64():
+        numbers = _to_numpy(times, np.float64)
+        return Tidy(values, numbers, False, missing) if np.abs(numbers).max() < 2**53 else None
     return Tidy(values, *_typed_times(times, decimal), missing)
+
+
+def _opens_with_seconds(text: str, header: Header) -> bool:
+    """Or with any other time that a float holds exactly."""
+    cells = text[: text.find("\n")].split(header.delimiter)[header.layout.time :]
+    return bool(cells and _SHORT_NUMBER.fullmatch(cells[0]))
 
 
 def _table(data: bytes, header: Header, decimal: str, types: dict[str, Any]) -> Any:

@@ -152,6 +152,12 @@ def test_long_form_passes_the_repeated_hour(by_tag, model):
     assert batch.values[:, 1:].tolist() == [[k, k] for k in range(4)]
 
 
+def test_other_tags_in_the_repeated_hour_are_only_ignored(model):
+    other = {"time": "2025-10-26 02:30", "tag": "other", "value": 1}
+    with pytest.raises(DataError, match="The tags are 'other'"):
+        read(json.dumps([other]).encode(), model, timezone="Europe/Berlin")
+
+
 def test_a_parquet_time_with_a_zone_keeps_it(model):
     zoned = WIDE.assign(time=WIDE["time"].dt.tz_localize("UTC"))
     assert read(zoned.to_parquet(), model, timezone="Asia/Tokyo").times[0] == TIMES[0]
