@@ -32,11 +32,14 @@ def main() -> None:
         threading.Thread(target=_end_with_the_worker, daemon=True).start()
 
         from faultlens.errors import FaultlensError
-        from faultlens_service.fit_request import answer
+        from faultlens_service.fit_request import answer, list_columns
         from faultlens_service.limits import TooLargeError
 
         try:
-            tell("result", answer(body, options, lambda event: tell("progress", event)))
+            if options.get("only_columns"):
+                tell("result", list_columns(body, options))
+            else:
+                tell("result", answer(body, options, lambda event: tell("progress", event)))
         except FaultlensError as error:
             place = {"field": error.field, "row": error.row, "column": error.column}
             kind = "too_large" if isinstance(error, TooLargeError) else "refused"

@@ -11,6 +11,7 @@ import numpy as np
 from faultlens.errors import DataError
 from faultlens.fitting import Fit, fit_with_report
 from faultlens.fitting.columns import split_names
+from faultlens.fitting.preview import preview
 from faultlens.fitting.sources import Record, Wanted, open_sources
 from faultlens.fitting.writing import to_yaml
 from faultlens.model import Model, parse_model
@@ -50,6 +51,22 @@ def answer(
         "report": fit.to_dict(),
         "predictions": _predictions(fit),
     }
+
+
+def list_columns(body: bytes, options: dict[str, Any]) -> dict[str, Any]:
+    """Of the first record. One too large to fit with all its columns may do with some."""
+    data = _unpack(body)[0][0]
+    rows = 0 if is_binary(data) else limits.count_rows(data)
+    limits.check_fit(rows, 1)
+    wanted = Wanted((), Reading().overridden(options["reading"]))
+    with ExitStack() as files:
+        [source] = open_sources([Record(data, wanted)], files)
+        listed, whole = source.columns(()), False
+        with suppress(limits.TooLargeError):
+            limits.check_fit(rows + ((source.file and source.file.rows) or 0), len(listed))
+            whole = True
+        columns = preview(source, listed, whole=whole)
+    return {"items": [column._asdict() for column in columns], "next": None}
 
 
 def _unpack(body: bytes) -> tuple[list[bytes], bytes | None]:

@@ -39,6 +39,7 @@ class Status:
     duplicates: int
     late: int
     retention: float | None
+    dated: bool
     latest: Record | None
     health: dict[str, Any]
     active_alarms: list[AlarmRecord]
@@ -154,6 +155,7 @@ def _statuses(connection: Connection, chosen: list[Plant]) -> list[Status]:
             duplicates=plant.counters.duplicates,
             late=plant.counters.late,
             retention=plant.retention,
+            dated=plant.dated,
             latest=latest[plant.key].results()[0] if plant.key in latest else None,
             health=health[plant.key],
             active_alarms=active.get(plant.id, []),

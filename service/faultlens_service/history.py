@@ -5,12 +5,13 @@ from dataclasses import dataclass
 
 from faultlens.results import Record
 from faultlens.telemetry.export import csv_header, csv_rows
+from faultlens_service import fields
 from faultlens_service.paging import Page
 from faultlens_service.store import alarms, plants, samples
 from faultlens_service.store.alarms import AlarmFilter, AlarmRecord
 from faultlens_service.store.block import Block
 from faultlens_service.store.columns import EARLIEST, LATEST
-from faultlens_service.store.database import Database
+from faultlens_service.store.database import Connection, Database
 from faultlens_service.store.plants import Plant
 from faultlens_service.store.samples import Part, Position, Selection
 from faultlens_service.thinning import Thinning
@@ -26,13 +27,17 @@ class Query:
     end: int | None = None
     late: bool | None = None
     after: Position | None = None
+    fields: tuple[str, ...] | None = None
 
-    def selection(self, plant: Plant) -> Selection:
+    def selection(self, connection: Connection, plant: Plant) -> Selection:
         # Ending at the present last sample lets a long read finish while more arrive.
         last = EARLIEST if plant.last_time is None else plant.last_time
         start = EARLIEST if self.start is None else self.start
         end = min(last, LATEST if self.end is None else self.end)
-        return Selection(plant.key, self.part, start, end, self.late, self.after)
+        part = self.part
+        if self.fields:
+            part = fields.part_for(connection, plant.key, part, self.fields)
+        return Selection(plant.key, part, start, end, self.late, self.after)
 
 
 class History:
@@ -41,28 +46,28 @@ class History:
 
     def page(self, query: Query, limit: int) -> Page[Record]:
         with self._database.read() as connection:
-            selection = query.selection(plants.find(connection, query.plant_id))
-            blocks = samples.read(connection, selection, limit)
+            selection = query.selection(connection, plants.find(connection, query.plant_id))
+            blocks = _read(connection, selection, limit)
             last = None
             if sum(map(len, blocks)) == limit:
                 rest = selection.following(blocks[-1])
                 last = rest.after if samples.read(connection, rest, 1) else None
-        return Page.ending_at(_records(query.part, blocks), last)
+        return Page.ending_at(_records(query, blocks), last)
 
     def thinned(self, query: Query, points: int) -> Page[Record]:
         _, selection, names = self._open(query)
-        return Page(_records(query.part, self._thin(selection, names, points)), None)
+        return Page(_records(query, self._thin(selection, names, points)), None)
 
     def csv(self, query: Query, points: int | None, limit: int | None) -> Iterator[bytes]:
         """Pieces of a file. A bad query raises here, before the first piece is asked for."""
         plant, selection, names = self._open(query)
         blocks = self._thin(selection, names, points) if points else self._scan(selection, limit)
-        fields = ("time", *names)
+        header = ("time", *names)
 
         def pieces() -> Iterator[bytes]:
-            yield csv_header(fields)
+            yield csv_header(header)
             for block in blocks:
-                yield csv_rows(fields, block.times, block.columns(names), plant.dated)
+                yield csv_rows(header, block.times, block.columns(names), plant.dated)
 
         return pieces()
 
@@ -75,7 +80,9 @@ class History:
     def _open(self, query: Query) -> tuple[Plant, Selection, tuple[str, ...]]:
         with self._database.read() as connection:
             plant = plants.find(connection, query.plant_id)
-            selection = query.selection(plant)
+            selection = query.selection(connection, plant)
+            if query.fields is not None:
+                return plant, selection, query.fields
             return plant, selection, samples.names(connection, selection)
 
     def _scan(self, selection: Selection, limit: int | None = None) -> Iterator[Block]:
@@ -83,7 +90,7 @@ class History:
         done = 0
         while wanted := ROWS_A_READ if limit is None else min(ROWS_A_READ, limit - done):
             with self._database.read() as connection:
-                blocks = samples.read(connection, selection, wanted)
+                blocks = _read(connection, selection, wanted)
             yield from blocks
             if sum(map(len, blocks)) < wanted:
                 return
@@ -94,15 +101,28 @@ class History:
         with self._database.read() as connection:
             rows = samples.count(connection, selection)
             if rows <= points:
-                return samples.read(connection, selection, points)
+                return _read(connection, selection, points)
         thinning = Thinning(rows, len(names), points)
         for block in self._scan(selection):
             thinning.add(block.times, block.variants, block.columns(names))
         with self._database.read() as connection:
             chosen = thinning.chosen()
-            return list(samples.read_at(connection, selection.plant, selection.part, *chosen))
+            found = samples.read_at(connection, selection.plant, selection.part, *chosen)
+            return _completed(connection, selection, list(found))
 
 
-def _records(part: Part, blocks: Iterable[Block]) -> list[Record]:
-    convert = Block.results if part == "result" else Block.samples
+def _read(connection: Connection, selection: Selection, limit: int) -> list[Block]:
+    return _completed(connection, selection, samples.read(connection, selection, limit))
+
+
+def _completed(connection: Connection, selection: Selection, blocks: list[Block]) -> list[Block]:
+    if selection.part != "both":
+        return blocks
+    return fields.completed(connection, selection.plant, blocks)
+
+
+def _records(query: Query, blocks: Iterable[Block]) -> list[Record]:
+    if query.fields is not None:
+        blocks = [block.only(query.fields) for block in blocks]
+    convert = Block.results if query.part == "result" else Block.samples
     return [record for block in blocks for record in convert(block)]

@@ -20,6 +20,7 @@ from faultlens_service.monitors import Monitors
 from faultlens_service.notify.guard import TargetGuard
 from faultlens_service.notify.registry import Registry
 from faultlens_service.notify.sender import Sender
+from faultlens_service.overview import Overview
 from faultlens_service.settings import Settings
 from faultlens_service.store.database import Database
 from faultlens_service.sweeper import Sweeper
@@ -34,6 +35,7 @@ class Service:
         self.fleet = Fleet(self.database, monitors, self.feed.announce)
         self.ingest = Ingest(self.database, monitors, self.feed.announce, settings.gather_wait)
         self.flusher = Flusher(self.database, monitors, self.feed.announce, settings.gather_wait)
+        self.overview = Overview(self.database)
         self.history = History(self.database)
         self.forecasts = Forecasts(self.database, monitors)
         self.fits = Fits()

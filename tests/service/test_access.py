@@ -29,7 +29,7 @@ ROUTES = [
     for method in sorted(route.methods or ())
     if route.path not in ("/healthz", "/readyz", "/ping", "/health") and method != "HEAD"
 ]
-FOR_WRITERS = ("/fit", "/samples", "/acknowledge", "/shelve", "/unshelve", "/write")
+FOR_WRITERS = ("/fit", "/columns", "/samples", "/acknowledge", "/shelve", "/unshelve", "/write")
 
 
 def least_role(method, path):

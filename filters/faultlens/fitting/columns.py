@@ -67,7 +67,7 @@ def choose_columns(
             continue
         if lacking(name):
             dropped[name] = f"it is not in {lacking(name)}"
-        elif why := _why_not(name, [column.kind for column in found[name].values()]):
+        elif why := why_not(name, [column.kind for column in found[name].values()]):
             dropped[name] = why
         else:
             roles[name] = "outputs"
@@ -123,7 +123,7 @@ def _is_time(name: str) -> bool:
     return match_columns((name,), ()).time is not None
 
 
-def _why_not(name: str, kinds: list[str]) -> str:
+def why_not(name: str, kinds: list[str]) -> str:
     if "text" in kinds and "numbers" not in kinds:
         return TEXT
     if _INDEX_NAME.fullmatch(name):

@@ -46,7 +46,9 @@ def read_records(
         opened = open_sources(sources, files)
         known = tuple(name for name in (*inputs, *(outputs or ())) if name != "time")
         listings = [(source.label, source.columns(known)) for source in opened]
-        choice, times, tables = _read(opened, choose_columns(listings, inputs, outputs, ignore))
+        choice, times, tables = read_chosen(
+            opened, choose_columns(listings, inputs, outputs, ignore)
+        )
     labels, dropped, warnings = [source.label for source in opened], choice.dropped, list[str]()
 
     signals, kept = choice.inputs + choice.outputs, []
@@ -85,7 +87,9 @@ def read_records(
     )
 
 
-def _read(sources: list[Source], choice: Choice) -> tuple[Choice, list[Integers], list[Matrix]]:
+def read_chosen(
+    sources: list[Source], choice: Choice
+) -> tuple[Choice, list[Integers], list[Matrix]]:
     while True:
         _require_outputs(choice.outputs, choice.dropped)
         try:

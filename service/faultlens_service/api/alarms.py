@@ -1,6 +1,6 @@
 """Alarms of all plants, and what operators do with them."""
 
-from typing import Annotated
+from typing import Annotated, Literal
 
 from fastapi import APIRouter, HTTPException, Path, Query, Response
 from pydantic import BaseModel, ConfigDict, Field
@@ -58,13 +58,32 @@ def list_alarms(
     plant: Annotated[str | None, Query(pattern=ID_PATTERN)] = None,
     kind: Kind | None = None,
     active: bool | None = None,
+    acknowledged: bool | None = None,
+    shelved: bool | None = None,
+    order: Literal["oldest", "newest"] = "oldest",
     limit: Limit = DEFAULT_LIMIT,
 ) -> Response:
     """Episodes that overlap `from` and `to`, in the order in which they were raised."""
     if plant is not None:
         caller.require_plant(plant)
-    chosen = AlarmFilter(plant, kind, active, start, end, after, among=caller.plants)
+    chosen = AlarmFilter(
+        plant,
+        kind,
+        active,
+        start,
+        end,
+        after,
+        caller.plants,
+        acknowledged,
+        shelved,
+        order == "newest",
+    )
     return reply(service.history.alarms(chosen, limit))
+
+
+@router.get("/alarms/{id}", response_model=schemas.Alarm)
+def get_alarm(service: Running, caller: Reader, alarm_id: AlarmId) -> Response:
+    return reply(_require_alarm(service, caller, alarm_id))
 
 
 @router.post("/alarms/{id}/acknowledge", response_model=schemas.Alarm)
@@ -96,11 +115,12 @@ def unshelve_alarm(
     return reply(_found(alarm, alarm_id))
 
 
-def _require_alarm(service: Service, caller: Caller, alarm_id: int) -> None:
+def _require_alarm(service: Service, caller: Caller, alarm_id: int) -> AlarmRecord:
     """Another plant's alarm is answered as if there were none, so as not to name that plant."""
-    plant = _found(service.desk.find(alarm_id), alarm_id)["plant"]
-    if caller.plants is not None and plant not in caller.plants:
+    alarm = _found(service.desk.find(alarm_id), alarm_id)
+    if caller.plants is not None and alarm["plant"] not in caller.plants:
         raise _unknown(alarm_id)
+    return alarm
 
 
 def _found(alarm: AlarmRecord | None, alarm_id: int) -> AlarmRecord:

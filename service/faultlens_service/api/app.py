@@ -1,6 +1,6 @@
 """The ASGI application."""
 
-from collections.abc import AsyncIterator
+from collections.abc import AsyncIterator, Sequence
 from contextlib import asynccontextmanager
 from importlib.metadata import version
 from typing import Any
@@ -9,8 +9,10 @@ from fastapi import Depends, FastAPI
 
 from faultlens_service.api import (
     alarms,
+    demo,
     fit,
     influx,
+    me,
     operations,
     plants,
     problems,
@@ -36,8 +38,13 @@ class _Application(FastAPI):
         return schema
 
 
-def create_app(settings: Settings | None = None) -> FastAPI:
-    """The application, on a database that `service.prepare` has migrated."""
+def create_app(
+    settings: Settings | None = None, switches: Sequence[demo.Switch] | None = None
+) -> FastAPI:
+    """The application, on a database that `service.prepare` has migrated.
+
+    switches: the faults that can be injected, if this is the demo.
+    """
 
     @asynccontextmanager
     async def lifespan(_: FastAPI) -> AsyncIterator[dict[str, Service]]:
@@ -58,7 +65,9 @@ def create_app(settings: Settings | None = None) -> FastAPI:
     for layer in (Guard, Admission, Tracing, influx.InfluxErrors):  # from the innermost
         app.add_middleware(layer)
     guarded = [Depends(authorize)]
-    for resource in (plants, fit, samples, set_aside, stream, alarms, webhooks):
+    app.state.switches = switches
+    resources = (me, plants, fit, samples, set_aside, stream, alarms, webhooks)
+    for resource in resources if switches is None else (*resources, demo):
         app.include_router(
             resource.router, prefix="/v1", dependencies=guarded, responses=problems.RESPONSES
         )

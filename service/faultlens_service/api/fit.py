@@ -68,6 +68,13 @@ class Fitted(BaseModel):
     predictions: Predictions
 
 
+class Column(BaseModel):
+    name: str
+    unit: str | None = Field(description="As the file states it.")
+    numeric: bool
+    dropped: str | None = Field(description="Why it is of no use to a fit, or null.")
+
+
 def _names(meaning: str) -> Any:
     return Query(description=f"{meaning} Between commas, or repeated.")
 
@@ -93,14 +100,28 @@ async def fit_model(
     For several records, or to tune a model's Q and R, send `{"records": […], "model": …}`. With
     `Accept: application/x-ndjson`, lines of progress come before the result.
     """
+    _require_data(body)
+    options = {"inputs": inputs, "outputs": outputs, "ignore": ignore, "reading": reading}
+    in_lines = JSON_LINES in request.headers.get("accept", "").lower()
+    return _Reply(partial(service.fits.run, body, options), in_lines)
+
+
+@router.post(
+    "/fit/columns", response_model=schemas.Page[Column], openapi_extra=schemas.SAMPLES_BODY
+)
+async def list_columns(_: Writer, service: Running, body: Body, reading: Options) -> Response:
+    """The columns of a file but for its time, to choose a fit's inputs and outputs from."""
+    _require_data(body)
+    options = {"only_columns": True, "reading": reading}
+    return _Reply(partial(service.fits.run, body, options), in_lines=False)
+
+
+def _require_data(body: bytes) -> None:
     if len(body) < limits.LEAST_FIT_BYTES:
         raise DataError(
             f"The body has only {len(body)} bytes. Send healthy telemetry as CSV or JSON: a few "
             "hundred rows or more."
         )
-    options = {"inputs": inputs, "outputs": outputs, "ignore": ignore, "reading": reading}
-    in_lines = JSON_LINES in request.headers.get("accept", "").lower()
-    return _Reply(partial(service.fits.run, body, options), in_lines)
 
 
 class _Reply(Response):

@@ -29,11 +29,16 @@ def put_plant(_: Admin, service: Running, plant_id: PlantId, body: Body) -> Resp
     return reply(registration, 201 if created else 200)
 
 
-@router.get("/plants", response_model=schemas.Page[schemas.Status])
+@router.get("/plants", response_model=schemas.Page[schemas.Status] | schemas.Page[schemas.Brief])
 def list_plants(
-    caller: Reader, service: Running, after: After, limit: Limit = DEFAULT_LIMIT
+    caller: Reader,
+    service: Running,
+    after: After,
+    limit: Limit = DEFAULT_LIMIT,
+    brief: Annotated[bool, Query(description="A light form, for polling.")] = False,
 ) -> Response:
-    return reply(service.fleet.page(after, limit, caller.plants))
+    source = service.overview if brief else service.fleet
+    return reply(source.page(after, limit, caller.plants))
 
 
 @router.get("/plants/{id}", response_model=schemas.Status)

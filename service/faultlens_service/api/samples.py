@@ -1,13 +1,14 @@
 """Sending samples, and reading them and their results."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Annotated, Any, Literal
 
 from fastapi import APIRouter, Depends, Request, Response
 from fastapi import Query as Parameter
 from fastapi.responses import StreamingResponse
 
+from faultlens.fitting.columns import split_names
 from faultlens.telemetry.records import read_json
 from faultlens.telemetry.tables import read_csv
 from faultlens_service import ingest
@@ -47,8 +48,17 @@ class Form:
         Parameter(ge=1, le=MAX_LIMIT, description="Thin to about this many, keeping extremes."),
     ] = None
     format: Literal["json", "csv"] = "json"
+    fields: Annotated[
+        list[str] | None,
+        Parameter(
+            description="Only these, and the time. Between commas, or repeated. Results also have "
+            "`output.NAME`, an output's estimate, and `sample.NAME`, a signal as it was sent."
+        ),
+    ] = None
 
     def answer(self, history: History, query: Query) -> Response:
+        if asked := split_names(self.fields):
+            query = replace(query, fields=tuple(n for n in dict.fromkeys(asked) if n != "time"))
         if self.format == "csv":
             pieces = history.csv(query, self.points, self.limit)
             return StreamingResponse(pieces, media_type="text/csv")
@@ -77,7 +87,11 @@ def post_samples(
     return reply(service.ingest.submit(plant_id, body, read, options))
 
 
-@router.get("/plants/{id}/results", response_model=schemas.Page[schemas.Result], responses=ALSO_CSV)
+@router.get(
+    "/plants/{id}/results",
+    response_model=schemas.Page[schemas.Result] | schemas.Page[schemas.Sample],
+    responses=ALSO_CSV,
+)
 def list_results(
     _: Reader,
     service: Running,

@@ -5,6 +5,7 @@ from typing import Any, Generic, TypeVar
 from pydantic import BaseModel, ConfigDict, Field
 
 from faultlens.diagnosis.alarm import Failure, Kind
+from faultlens_service.overview import Verdict
 
 Item = TypeVar("Item")
 
@@ -127,8 +128,20 @@ class Status(Registration):
     duplicates: int
     late: int
     retention: float | None = Field(description="Seconds of history to keep, or null for all.")
+    dated: bool = Field(description="Whether its samples had dates.")
     latest: Result | None
     health: Health
+    active_alarms: list[Alarm]
+
+
+class Brief(BaseModel):
+    id: str
+    name: str | None
+    version: int
+    samples: int
+    last_time: float | None
+    dated: bool = Field(description="Whether its samples had dates.")
+    verdict: Verdict
     active_alarms: list[Alarm]
 
 

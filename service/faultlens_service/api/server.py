@@ -3,7 +3,7 @@
 import socket
 import sys
 import threading
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import closing, contextmanager
 from typing import Any
 
@@ -12,6 +12,7 @@ import uvicorn
 from faultlens_service import access, limits, logs
 from faultlens_service.api.app import create_app
 from faultlens_service.api.connection import LimitedConnection
+from faultlens_service.api.demo import Switch
 from faultlens_service.api.guard import is_loopback
 from faultlens_service.errors import SetupError
 from faultlens_service.service import prepare
@@ -83,11 +84,16 @@ def _allow_open_files(wanted: int) -> None:
 
 
 @contextmanager
-def in_background(settings: Settings, listener: socket.socket) -> Iterator[None]:
+def in_background(
+    settings: Settings, listener: socket.socket, switches: Sequence[Switch]
+) -> Iterator[None]:
     """Serve from a thread of this process, until the block ends."""
     prepare(settings)
     config = uvicorn.Config(
-        create_app(settings), log_level="warning", timeout_graceful_shutdown=1, **_PROTOCOLS
+        create_app(settings, switches),
+        log_level="warning",
+        timeout_graceful_shutdown=1,
+        **_PROTOCOLS,
     )
     server = uvicorn.Server(config)
     thread = threading.Thread(target=server.run, args=([listener],), daemon=True)

@@ -37,6 +37,6 @@ def demo(
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that it tidies up, too
     with suppress(KeyboardInterrupt), listener, TemporaryDirectory(prefix="faultlens-") as folder:
         settings = Settings(database=f"sqlite:///{Path(folder, 'demo.db')}")
-        with server.in_background(settings, listener):
+        with server.in_background(settings, listener, []):
             print(f"The service is at {address}, on a throw-away database.", flush=True)
             fly(address, once=once)

@@ -39,6 +39,9 @@ class AlarmFilter:
     end: int | None = None
     after: tuple[int, int] | None = None  # an alarm's time of raising, and its id
     among: Collection[str] | None = None  # the plants that the caller may see
+    acknowledged: bool | None = None
+    shelved: bool | None = None
+    newest_first: bool = False
 
     def conditions(self) -> Iterator[sa.ColumnElement[bool]]:
         if self.plant is not None:
@@ -53,7 +56,17 @@ class AlarmFilter:
             yield sa.or_(_rows.cleared.is_(None), _rows.cleared >= self.start)
         if self.end is not None:
             yield _rows.start <= self.end
-        if self.after is not None:
+        for column, wanted in (
+            (_rows.acknowledged, self.acknowledged),
+            (_rows.shelf, self.shelved),
+        ):
+            if wanted is not None:
+                yield column.is_not(None) if wanted else column.is_(None)
+        if self.after is not None and self.newest_first:
+            raised, alarm_id = self.after
+            yield _rows.raised <= raised
+            yield sa.or_(_rows.raised < raised, _rows.id < sa.literal(alarm_id, sa.BigInteger))
+        elif self.after is not None:
             raised, alarm_id = self.after
             yield _rows.raised >= raised
             yield sa.or_(_rows.raised > raised, _rows.id > alarm_id)
@@ -143,6 +156,8 @@ def next_number(connection: sa.Connection, plant: Plant) -> int:
 
 def page(connection: sa.Connection, chosen: AlarmFilter, limit: int) -> list[AlarmRecord]:
     query = _SELECT.where(*chosen.conditions()).limit(limit)
+    if chosen.newest_first:
+        query = query.order_by(None).order_by(_rows.raised.desc(), _rows.id.desc())
     return [_record(row) for row in connection.execute(query)]
 
 

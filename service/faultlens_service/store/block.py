@@ -1,7 +1,7 @@
 """Stored rows as arrays."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -19,6 +19,7 @@ class Block:
     times: Integers
     variants: Integers
     values: Matrix  # (rows, names)
+    version: int = 0
 
     def __len__(self) -> int:
         return len(self.times)
@@ -31,6 +32,9 @@ class Block:
         padded = np.column_stack([self.values, np.full(len(self), np.nan)])
         return padded[:, [own.get(name, -1) for name in names]]
 
+    def only(self, names: tuple[str, ...]) -> "Block":
+        return replace(self, names=names, values=self.columns(names))
+
     def samples(self) -> list[Record]:
         fields = ("time", *self.names)
         table = np.column_stack([self.times / MICROSECONDS, self.values])
@@ -38,7 +42,8 @@ class Block:
 
     def results(self) -> list[Record]:
         records = self.samples()
+        counts = [field for field in COUNT_FIELDS if field in self.names]
         for record in records:
-            for field in COUNT_FIELDS:
+            for field in counts:
                 record[field] = int(record[field])
         return records

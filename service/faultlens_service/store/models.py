@@ -1,6 +1,6 @@
 """Every version of each plant's model."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
 from typing import Any
 
 import orjson
@@ -64,3 +64,10 @@ def described(
         row.plant: (orjson.loads(row.document), orjson.loads(row.report))
         for row in connection.execute(query.where(plants.c.key.in_(keys)))
     }
+
+
+def names(connection: sa.Connection, keys: Collection[int]) -> Iterator[tuple[int, str | None]]:
+    """What the present model of each of these plants is called."""
+    query = sa.select(models.c.plant, models.c.document).join(plants, _CURRENT)
+    for key, text in connection.execute(query.where(plants.c.key.in_(keys))):
+        yield key, orjson.loads(text).get("name")

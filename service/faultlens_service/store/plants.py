@@ -9,7 +9,7 @@ import orjson
 import sqlalchemy as sa
 
 from faultlens_service.errors import UnknownPlantError
-from faultlens_service.store.backend import backend_of
+from faultlens_service.store.backend import RowQuery, backend_of
 from faultlens_service.store.tables import models, plants
 
 PLANTS_A_QUERY = 10_000
@@ -75,6 +75,16 @@ class State(NamedTuple):
     plant: Plant
     checkpoint: bytes
     health: dict[str, Any]
+
+
+class Glance(NamedTuple):
+    key: int
+    id: str
+    version: int
+    last_time: int | None
+    dated: bool
+    samples: int
+    advice: list[str]  # on the model, from its residuals
 
 
 _SELECT = sa.select(*(plants.c[column.name] for column in fields(Plant)))
@@ -159,10 +169,24 @@ def page(
     limit: int | None = None,
     only: Collection[str] | None = None,
 ) -> list[Plant]:
+    return [_plant(row) for row in connection.execute(_paged(after, limit, only))]
+
+
+def glances(
+    connection: sa.Connection, after: int, limit: int, only: Collection[str] | None
+) -> list[Glance]:
+    columns = plants.c["key", "id", "version", "last_time", "dated", "counters", "health"]
+    found = connection.execute(_paged(after, limit, only).with_only_columns(*columns)).all()
+    return [
+        Glance._make((*row, Counters(**orjson.loads(counts)).stored, orjson.loads(text)["advice"]))
+        for *row, counts, text in found
+    ]
+
+
+def _paged(after: int, limit: int | None, only: Collection[str] | None) -> RowQuery:
     later = plants.c.key > sa.literal(after, sa.BigInteger)  # a cursor may hold any number
     chosen = plants.c.id.is_not(None) if only is None else plants.c.id.in_(only)
-    query = _SELECT.where(chosen, later)
-    return [_plant(row) for row in connection.execute(query.order_by(plants.c.key).limit(limit))]
+    return _SELECT.where(chosen, later).order_by(plants.c.key).limit(limit)
 
 
 def checkpoint(connection: sa.Connection, plant: Plant) -> bytes | None:

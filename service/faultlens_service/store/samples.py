@@ -19,9 +19,10 @@ from faultlens_service.store.columns import EARLIEST, LATEST
 from faultlens_service.store.plants import Plant
 from faultlens_service.store.tables import models, plants, sample_rows
 
-Part = Literal["signals", "result"]
+Part = Literal["signals", "result", "both"]  # both: a result, then its sample
 Position = tuple[int, int]  # a row's time and variant
 
+SAMPLE = "sample."  # before a signal's name, beside a result's fields
 ROWS_A_WRITE = 10_000
 TIMES_A_QUERY = 1_000
 
@@ -52,7 +53,7 @@ class Selection:
             start = max(start, time)
             yield sa.or_(_rows.time > time, _rows.variant > variant)
         yield _rows.time.between(start, self.end)
-        if self.part == "result" or self.late is False:
+        if self.part != "signals" or self.late is False:
             yield _rows.variant == _ZERO
         elif self.late:
             yield _rows.variant != _ZERO
@@ -195,8 +196,9 @@ def read_at(
 
 
 def _select(connection: sa.Connection, part: Part) -> RowQuery:
-    cell = backend_of(connection).packed(_rows[part])
-    return sa.select(_rows.version, _rows.time, _rows.variant, cell)
+    columns = (_rows.result, _rows.signals) if part == "both" else (_rows[part],)
+    cells = map(backend_of(connection).packed, columns)
+    return sa.select(_rows.version, _rows.time, _rows.variant, *cells)
 
 
 def _blocks(
@@ -204,7 +206,7 @@ def _blocks(
 ) -> list[Block]:
     if not found:
         return []
-    versions, times, variants, cells = zip(*found, strict=True)
+    versions, times, variants, *parts = zip(*found, strict=True)
     names = names_by_version(connection, plant, part, set(versions))
     edges = [0, *(np.flatnonzero(np.diff(versions)) + 1).tolist(), len(found)]
     return [
@@ -212,7 +214,8 @@ def _blocks(
             names[versions[start]],
             np.array(times[start:end], dtype=np.int64),
             np.array(variants[start:end], dtype=np.int64),
-            backend_of(connection).unpack(cells[start:end]),
+            np.hstack([backend_of(connection).unpack(cells[start:end]) for cells in parts]),
+            versions[start],
         )
         for start, end in itertools.pairwise(edges)
     ]
@@ -221,6 +224,12 @@ def _blocks(
 def names_by_version(
     connection: sa.Connection, plant: int, part: Part, versions: Collection[int] | None = None
 ) -> dict[int, tuple[str, ...]]:
+    if part == "both":
+        signals = names_by_version(connection, plant, "signals", versions)
+        return {
+            version: (*names, *(SAMPLE + name for name in signals[version]))
+            for version, names in names_by_version(connection, plant, "result", signals).items()
+        }
     query = sa.select(models.c.version, _NAMES[part]).where(models.c.plant == plant)
     if versions is not None:
         query = query.where(models.c.version.in_(versions))
