@@ -7,7 +7,7 @@ from contextlib import suppress
 
 import httpx
 
-from tests.service.servers import FAULTLENS, PATIENCE, eventually
+from tests.service.servers import FAULTLENS, PATIENCE, eventually, ok, problem
 
 
 def test_demo_finds_each_fault_though_its_port_is_busy_and_leaves_no_file(tmp_path, cleanup):
@@ -33,12 +33,26 @@ def test_demo_finds_each_fault_though_its_port_is_busy_and_leaves_no_file(tmp_pa
     assert list(tmp_path.iterdir()) == []
 
 
-def test_demo_serves_its_plant_until_interrupted(cleanup):
+def test_demo_opens_on_an_ill_plant_and_names_an_injected_fault(cleanup):
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
     demo = subprocess.Popen([*FAULTLENS, "demo", "--port", "0"], **pipes)
     cleanup.callback(demo.kill)
-    plant = next(line.split()[-1] for line in demo.stdout if "/v1/plants/" in line)
-    eventually(lambda: httpx.get(plant, trust_env=False).json()["samples"])
+    address = next(line.split()[-1] for line in demo.stdout if "console" in line)
+    http = cleanup.enter_context(httpx.Client(base_url=address, trust_env=False, timeout=PATIENCE))
+
+    def ill():
+        alarms = ok(http.get("/v1/alarms?active=true"))["items"]
+        return {(alarm["plant"], alarm["source"]) for alarm in alarms if alarm["kind"] != "outlier"}
+
+    assert ok(http.get("/v1/me"))["demo"]
+    faults = ok(http.get("/v1/demo/faults"))["items"]
+    assert ill() == {(f["plant"], f["name"]) for f in faults if f["active"]} == {("tanks", "leak")}
+    switch = "/v1/demo/faults/flight/pitch_bias"
+    assert ok(http.put(switch, json={"active": True}))["active"]
+    eventually(lambda: ill() == {("tanks", "leak"), ("flight", "pitch_bias")})
+    ok(http.put(switch, json={"active": False}))
+    eventually(lambda: ill() == {("tanks", "leak")})
+    problem(http.put("/v1/demo/faults/flight/leak", json={"active": True}), 404)
     demo.send_signal(signal.SIGTERM)
     assert demo.communicate(timeout=PATIENCE)[1] == ""
     assert demo.returncode == 0

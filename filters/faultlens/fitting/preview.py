@@ -6,6 +6,7 @@ import numpy as np
 
 from faultlens.fitting.columns import TEXT, Choice, why_no_signal, why_not
 from faultlens.fitting.records import read_chosen
+from faultlens.fitting.series import why_useless
 from faultlens.fitting.sources import Source
 from faultlens.telemetry.listing import Listed
 
@@ -25,10 +26,8 @@ def preview(source: Source, listed: list[Listed], *, whole: bool) -> list[Column
         blank = {c.name for c in listed if c.kind == "blank"}
         choice, _, [table] = read_chosen([source], Choice((), usable, dropped, {}, blank))
         for name, values in zip(choice.outputs, table.T, strict=True):
-            if why := why_no_signal(name, [values]):
+            if why := why_no_signal(name, [values]) or why_useless(values[np.isfinite(values)]):
                 dropped[name] = why
-            elif np.nanmin(values) == np.nanmax(values):
-                dropped[name] = "it never changes"
     return [
         Column(c.name, c.unit or None, dropped.get(c.name) != TEXT, dropped.get(c.name))
         for c in listed

@@ -60,7 +60,7 @@ def prepare(records: Records) -> Series:
         signal[np.isinf(signal)] = np.nan
         strays = traits.strays(signal, is_input=index < inputs)
         signal[strays] = np.nan
-        if why := _why_useless(signal):
+        if why := why_useless(signal):
             dropped[name] = why
             continue
         wild[name] = int(strays.sum())
@@ -129,7 +129,7 @@ def _held(column: Vector, ages: Integers) -> Vector:
     return column[known[np.minimum(before + stale, len(known) - 1)]]
 
 
-def _why_useless(signal: Vector) -> str:
+def why_useless(signal: Vector) -> str:
     known = signal[~np.isnan(signal)]
     if len(known) < _LEAST_VALUES:
         return f"it has only {len(known)} values"

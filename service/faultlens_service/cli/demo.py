@@ -20,11 +20,14 @@ def demo(
         bool, Option("--once", help="Stream one flight at full speed and exit.")
     ] = False,
 ) -> None:
-    """Start a service, and stream a flight with faults through it."""
+    """Start a service, with simulated plants to watch in its console."""
     print("Starting. The first start compiles the estimators, and takes longer.", flush=True)
+    import httpx
+
     from faultlens_service.api import server
+    from faultlens_service.demo import flight, live
+    from faultlens_service.demo.cast import cast
     from faultlens_service.errors import SetupError
-    from faultlens_service.flight_demo import fly
     from faultlens_service.settings import Settings
 
     try:
@@ -37,6 +40,13 @@ def demo(
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that it tidies up, too
     with suppress(KeyboardInterrupt), listener, TemporaryDirectory(prefix="faultlens-") as folder:
         settings = Settings(database=f"sqlite:///{Path(folder, 'demo.db')}")
-        with server.in_background(settings, listener, []):
+        members = [] if once else cast()
+        faults = [fault for member in members for fault in member.rig.faults]
+        # A proxy in the environment cannot reach this machine's loopback address.
+        client = httpx.Client(base_url=address, trust_env=False, timeout=None)
+        with server.in_background(settings, listener, faults), client:
             print(f"The service is at {address}, on a throw-away database.", flush=True)
-            fly(address, once=once)
+            if once:
+                flight.fly(client)
+            else:
+                live.stream(client, members, address)

@@ -1,0 +1,1 @@
+"""`faultlens demo`: simulated plants that use the service as any client would."""

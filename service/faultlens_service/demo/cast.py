@@ -1,0 +1,83 @@
+"""The demo's plants, and what can go wrong with each."""
+
+from dataclasses import dataclass
+from importlib.resources import files
+from typing import Any
+
+from faultlens.model import parse_model
+from faultlens_service.demo.rig import Fault, Rig, Swing
+
+# These plants make 250,000 readings an hour. At the usual 4, noise alone would mark 16 as outliers.
+N_SIGMA = 6
+
+
+@dataclass(frozen=True, slots=True)
+class Member:
+    id: str
+    document: dict[str, Any]
+    rig: Rig
+    history: int  # seconds that are there at the start
+    past: tuple[tuple[str, int, int], ...]  # a fault, and how many seconds ago it began and ended
+
+
+def cast() -> list[Member]:
+    return [
+        _member(
+            "tanks",
+            "three-tank",
+            "Three tanks",
+            {"pump_1": Swing(2.1, 0.3, 900), "pump_2": Swing(1.8, 0.3, 1300)},
+            {
+                "leak": (40, "A 40 mm² hole in tank 1"),
+                "level_2_bias": (2, "Level 2 reads 2 cm high"),
+            },
+            history=3600,
+            past=(("leak", 420, 0),),
+        ),
+        _member(
+            "heaters",
+            "tclab",
+            "Heater board",
+            {"Q1": Swing(45, 25, 700), "Q2": Swing(30, 20, 1100)},
+            {"T1": (3, "T1 reads 3 °C high"), "T2": (-2, "T2 reads 2 °C low")},
+            history=3600,
+        ),
+        _member(
+            "flight",
+            "flight",
+            "Aircraft in gusts",
+            {"elevator": Swing(10, 4, 60), "aerodynamics": Swing(0, 2, 4.4)},
+            {
+                "elevator_bias": (5, "The elevator is off by 5"),
+                "pitch_bias": (3, "The pitch angle reads 3 high"),
+            },
+            history=600,
+            past=(("elevator_bias", 400, 340),),
+        ),
+        _member(
+            "car",
+            "sensor-fusion",
+            "Car on a test track",
+            {"acceleration": Swing(0, 0.3, 50), "gyro": Swing(4, 3, 70)},
+            {
+                "compass": (25, "The compass reads 25° high"),
+                "wheel_speed": (-2, "The wheel speed reads 2 m/s low"),
+            },
+            history=600,
+        ),
+    ]
+
+
+def _member(
+    plant: str,
+    example: str,
+    name: str,
+    swings: dict[str, Swing],
+    faults: dict[str, tuple[float, str]],
+    history: int,
+    past: tuple[tuple[str, int, int], ...] = (),
+) -> Member:
+    model = parse_model(files("faultlens").joinpath(f"examples/{example}.yaml").read_bytes())
+    document = {**model.document, "name": name, "alarms": {"n_sigma": N_SIGMA}}
+    switches = [Fault(plant, fault, size, label) for fault, (size, label) in faults.items()]
+    return Member(plant, document, Rig(model, swings, switches, seed=0), history, past)
