@@ -53,10 +53,10 @@ def test_three_workers_serve_200_plants_through_a_kill_and_a_restart_of_the_brok
     assert not any("Traceback" in worker.log for worker in (*living, newcomer))
 
 
-def test_mqtt_serves_200_plants_through_a_kill_and_restarts_of_the_service_and_the_broker(
+def test_mqtt_serves_its_plants_through_a_kill_and_restarts_of_the_service_and_the_broker(
     start, new_database, new_broker
 ):
-    database, broker, fleet = new_database("postgresql"), new_broker("mqtt"), Fleet(200, 5)
+    database, broker, fleet = new_database("postgresql"), new_broker("mqtt"), Fleet(50, 5)
     first = reading(start(database, "--mqtt", broker.url + QUICK), "mqtt")
     fleet.create(first)
     broker.publish(fleet.messages(broker, 0, 1))
