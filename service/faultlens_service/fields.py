@@ -13,10 +13,10 @@ from faultlens.model import Model
 from faultlens.model.readings import readings
 from faultlens.model.values import suggestion
 from faultlens.telemetry.cells import shown
-from faultlens_service.store import models
+from faultlens_service.store import models, samples
 from faultlens_service.store.block import Block
 from faultlens_service.store.database import Connection
-from faultlens_service.store.samples import SAMPLE, Part, names_by_version
+from faultlens_service.store.samples import SAMPLE, Part, Selection, names_by_version
 
 OUTPUT = "output."
 _RESIDUAL = "residual."
@@ -39,6 +39,11 @@ def part_for(connection: Connection, plant: int, part: Part, asked: Sequence[str
             raise FaultlensError(f"fields: there is no {shown(name)}. {hint}", field="fields")
     beyond = part == "result" and any(name.startswith((OUTPUT, SAMPLE)) for name in asked)
     return "both" if beyond else part
+
+
+def read(connection: Connection, selection: Selection, limit: int) -> list[Block]:
+    blocks = samples.read(connection, selection, limit)
+    return completed(connection, selection.plant, blocks) if selection.part == "both" else blocks
 
 
 def with_outputs(block: Block, model: Model) -> Block:

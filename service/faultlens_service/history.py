@@ -1,11 +1,14 @@
-"""Reading back samples, results and alarms, in memory that does not grow with the history."""
+"""Reading back samples, results and alarms."""
 
 from collections.abc import Iterable, Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 
 from faultlens.results import Record
 from faultlens.telemetry.export import csv_header, csv_rows
-from faultlens_service import fields
+from faultlens_service import cells, fields, thinning
+from faultlens_service.errors import UnavailableError
+from faultlens_service.outline import MOST_LOOSE_ROWS, Outline, outlines
 from faultlens_service.paging import Page
 from faultlens_service.store import alarms, plants, samples
 from faultlens_service.store.alarms import AlarmFilter, AlarmRecord
@@ -14,7 +17,6 @@ from faultlens_service.store.columns import EARLIEST, LATEST
 from faultlens_service.store.database import Connection, Database
 from faultlens_service.store.plants import Plant
 from faultlens_service.store.samples import Part, Position, Selection
-from faultlens_service.thinning import Thinning
 
 ROWS_A_READ = 5_000
 
@@ -32,7 +34,7 @@ class Query:
     def selection(self, connection: Connection, plant: Plant) -> Selection:
         # Ending at the present last sample lets a long read finish while more arrive.
         last = EARLIEST if plant.last_time is None else plant.last_time
-        start = EARLIEST if self.start is None else self.start
+        start = EARLIEST if self.start is None else max(EARLIEST, self.start)
         end = min(last, LATEST if self.end is None else self.end)
         part = self.part
         if self.fields:
@@ -47,7 +49,7 @@ class History:
     def page(self, query: Query, limit: int) -> Page[Record]:
         with self._database.read() as connection:
             selection = query.selection(connection, plants.find(connection, query.plant_id))
-            blocks = _read(connection, selection, limit)
+            blocks = fields.read(connection, selection, limit)
             last = None
             if sum(map(len, blocks)) == limit:
                 rest = selection.following(blocks[-1])
@@ -55,13 +57,20 @@ class History:
         return Page.ending_at(_records(query, blocks), last)
 
     def thinned(self, query: Query, points: int) -> Page[Record]:
-        _, selection, names = self._open(query)
-        return Page(_records(query, self._thin(selection, names, points)), None)
+        return Page(_records(query, self._thin(query, points)[1]), None)
 
     def csv(self, query: Query, points: int | None, limit: int | None) -> Iterator[bytes]:
         """Pieces of a file. A bad query raises here, before the first piece is asked for."""
-        plant, selection, names = self._open(query)
-        blocks = self._thin(selection, names, points) if points else self._scan(selection, limit)
+        blocks: Iterable[Block]
+        if points and (thinned := self._thin(query, points))[1]:
+            plant, blocks = thinned
+            # They hold each field's extremes, so this lacks no column that has a value.
+            newest_first = sorted(blocks, key=lambda block: -block.version)
+            names = tuple(dict.fromkeys(name for block in newest_first for name in block.names))
+            names = names if query.fields is None else query.fields
+        else:
+            plant, selection, names = self._open(query)
+            blocks = [] if points else self._scan(selection, limit)
         header = ("time", *names)
 
         def pieces() -> Iterator[bytes]:
@@ -90,35 +99,48 @@ class History:
         done = 0
         while wanted := ROWS_A_READ if limit is None else min(ROWS_A_READ, limit - done):
             with self._database.read() as connection:
-                blocks = _read(connection, selection, wanted)
+                blocks = fields.read(connection, selection, wanted)
             yield from blocks
             if sum(map(len, blocks)) < wanted:
                 return
             done += wanted
             selection = selection.following(blocks[-1])
 
-    def _thin(self, selection: Selection, names: tuple[str, ...], points: int) -> list[Block]:
+    def _thin(self, query: Query, points: int) -> tuple[Plant, list[Block]]:
         with self._database.read() as connection:
-            rows = samples.count(connection, selection)
-            if rows <= points:
-                return _read(connection, selection, points)
-        thinning = Thinning(rows, len(names), points)
-        for block in self._scan(selection):
-            thinning.add(block.times, block.variants, block.columns(names))
+            plant = plants.find(connection, query.plant_id)
+            selection = query.selection(connection, plant)
+            parts = outlines(connection, selection)
+            lacking = [part for part in parts if part.loose_rows > max(MOST_LOOSE_ROWS, points)]
+            if not lacking:
+                return plant, _thinned(connection, selection, parts, query.fields, points)
+        with suppress(UnavailableError):  # a database that takes no writes can still be read
+            for part in lacking:
+                part.summarise(self._database)
         with self._database.read() as connection:
-            chosen = thinning.chosen()
-            found = samples.read_at(connection, selection.plant, selection.part, *chosen)
-            return _completed(connection, selection, list(found))
+            parts = outlines(connection, selection)
+            return plant, _thinned(connection, selection, parts, query.fields, points)
 
 
-def _read(connection: Connection, selection: Selection, limit: int) -> list[Block]:
-    return _completed(connection, selection, samples.read(connection, selection, limit))
-
-
-def _completed(connection: Connection, selection: Selection, blocks: list[Block]) -> list[Block]:
-    if selection.part != "both":
-        return blocks
-    return fields.completed(connection, selection.plant, blocks)
+def _thinned(
+    connection: Connection,
+    selection: Selection,
+    parts: list[Outline],
+    names: tuple[str, ...] | None,
+    points: int,
+) -> list[Block]:
+    rows = sum(part.rows for part in parts)
+    if rows <= points:
+        return fields.read(connection, selection, points)
+    plant = selection.plant
+    if not names:
+        stored = samples.names_by_version(connection, plant, selection.part)
+        names = tuple(dict.fromkeys(name for own in stored.values() for name in own))
+    size = max(1, rows // (2 * points))
+    found = [each for part in parts for each in part.cells(connection, names, size)]
+    chosen = thinning.choose(cells.join(found), points)
+    blocks = list(samples.read_at(connection, plant, selection.part, *chosen))
+    return fields.completed(connection, plant, blocks) if selection.part == "both" else blocks
 
 
 def _records(query: Query, blocks: Iterable[Block]) -> list[Record]:

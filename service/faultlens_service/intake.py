@@ -15,7 +15,7 @@ from faultlens.results import Record
 from faultlens.telemetry.batch import MICROSECONDS, NO_TIME, Batch, by_signal
 from faultlens.telemetry.ordering import stamp
 from faultlens.telemetry.zones import settle
-from faultlens_service import alarming, clock, silence
+from faultlens_service import alarming, clock, silence, summarising
 from faultlens_service.gathering import Gathering
 from faultlens_service.metrics import count_latency
 from faultlens_service.monitors import Monitors
@@ -185,6 +185,7 @@ class Intake:
         plant.revision += 1
         changed = results.alarms
         if accepted := len(results.filtered):
+            summarising.keep_up(connection, plant, model, results, self._filtered.write)
             self._filtered.add(plant, results.filtered, results.table[:, 1:])
             plant.dated |= batch.dated
             changed = [*silence.hear(connection, plant, model, results.filtered.times), *changed]

@@ -32,6 +32,10 @@ class Block:
         padded = np.column_stack([self.values, np.full(len(self), np.nan)])
         return padded[:, [own.get(name, -1) for name in names]]
 
+    def take(self, rows: slice) -> "Block":
+        times, variants, values = self.times[rows], self.variants[rows], self.values[rows]
+        return Block(self.names, times, variants, values, self.version)
+
     def only(self, names: tuple[str, ...]) -> "Block":
         return replace(self, names=names, values=self.columns(names))
 

@@ -13,6 +13,7 @@ import sqlalchemy as sa
 from faultlens.arrays import Integers, Mask, Matrix
 from faultlens.model import Model
 from faultlens.telemetry.batch import MICROSECONDS, Batch
+from faultlens_service.store import summaries
 from faultlens_service.store.backend import Filtered, RowQuery, backend_of
 from faultlens_service.store.block import Block
 from faultlens_service.store.columns import EARLIEST, LATEST
@@ -103,7 +104,10 @@ def add_late(connection: sa.Connection, plant: Plant, signals: Sequence[str], ba
             {**owner, "time": time, "variant": digest, "signals": packed}
             for time, digest, packed in zip(*columns, strict=True)
         ]
-        added += len(connection.execute(insert, values).all())
+        if new := len(connection.execute(insert, values).all()):
+            span = int(late.times.min()), int(late.times.max())
+            summaries.forget(connection, summaries.Kind(plant.key, late=True), *span)
+            added += new
     return added
 
 
@@ -282,4 +286,8 @@ def remove_before(connection: sa.Connection, plant: int, time: int, limit: int) 
     oldest = sa.select(_rows.time).where(*old).order_by(_rows.time)
     edge = connection.scalar(oldest.offset(limit - 1).limit(1))
     chosen = old if edge is None else (_rows.plant == plant, _rows.time <= edge)
-    return connection.execute(sample_rows.delete().where(*chosen)).rowcount
+    removed = connection.execute(sample_rows.delete().where(*chosen)).rowcount
+    for late in (False, True) if removed else ():
+        last = time - 1 if edge is None else edge
+        summaries.forget(connection, summaries.Kind(plant, late), EARLIEST, last)
+    return removed

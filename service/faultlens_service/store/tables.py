@@ -82,6 +82,20 @@ sample_rows = sa.Table(
     sqlite_with_rowid=False,
 )
 
+# See `summaries.py`. The largest column is last, so that SQLite reads the others without it.
+summaries = sa.Table(
+    "summaries",
+    metadata,
+    sa.Column("plant", sa.ForeignKey(plants.c.key, ondelete="CASCADE"), primary_key=True),
+    sa.Column("late", sa.Boolean, primary_key=True),
+    sa.Column("start", sa.BigInteger, primary_key=True),  # microseconds
+    sa.Column("end", sa.BigInteger, nullable=False),
+    sa.Column("version", sa.Integer, nullable=False),
+    sa.Column("rows", sa.Integer, nullable=False),
+    sa.Column("coarse", sa.LargeBinary, nullable=False),
+    sa.Column("fine", sa.LargeBinary, nullable=False),
+)
+
 # An ended shelf stays, as the reason why the alarms that were cleared under it were never sent.
 shelves = sa.Table(
     "shelves",
