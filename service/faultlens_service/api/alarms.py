@@ -60,6 +60,7 @@ def list_alarms(
     active: bool | None = None,
     acknowledged: bool | None = None,
     shelved: bool | None = None,
+    outliers: Annotated[bool, Query(description="False leaves them out.")] = True,
     order: Literal["oldest", "newest"] = "oldest",
     limit: Limit = DEFAULT_LIMIT,
 ) -> Response:
@@ -77,6 +78,7 @@ def list_alarms(
         acknowledged,
         shelved,
         order == "newest",
+        outliers,
     )
     return reply(service.history.alarms(chosen, limit))
 

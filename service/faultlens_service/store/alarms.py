@@ -42,6 +42,7 @@ class AlarmFilter:
     acknowledged: bool | None = None
     shelved: bool | None = None
     newest_first: bool = False
+    outliers: bool = True
 
     def conditions(self) -> Iterator[sa.ColumnElement[bool]]:
         if self.plant is not None:
@@ -50,6 +51,8 @@ class AlarmFilter:
             yield plants.c.id.in_(self.among)
         if self.kind is not None:
             yield _rows.kind == self.kind
+        if not self.outliers:
+            yield _rows.kind != "outlier"
         if self.active is not None:
             yield _rows.cleared.is_(None) if self.active else _rows.cleared.is_not(None)
         if self.start is not None:
