@@ -1,8 +1,17 @@
 """Workers, brokers and the database fail in mid-stream. Nothing is lost, doubled or swapped."""
 
+import asyncio
 import re
 import signal
+from contextlib import closing
 
+import pytest
+
+from faultlens_service.brokers.crew import BrokerError
+from faultlens_service.brokers.ledger import Ledger, Plumbing
+from faultlens_service.brokers.messages import Message
+from faultlens_service.monitors import Monitors
+from faultlens_service.store.database import Database
 from tests.brokers.daemons import reading
 from tests.brokers.fleets import Fleet, commits_held, count
 from tests.service.databases import Cable, sql
@@ -135,6 +144,23 @@ def test_a_frozen_worker_is_replaced_and_doubles_nothing_when_it_wakes(
     eventually(lambda: len(sql(database, alive)) == 2)
     broker.publish(fleet.messages(broker, 4, 9))
     fleet.check(other)
+
+
+def test_only_the_last_to_claim_a_mark_can_commit(new_database, kind):
+    url, stray = new_database(kind), Message("topic", b"", 0, None)
+
+    async def overtake(database):
+        ledger = Ledger("mqtt", Plumbing(database, Monitors(), print, None), stamps=False)
+        old, new = await ledger.claim("session"), await ledger.claim("session")
+        with pytest.raises(BrokerError, match="another worker"):
+            await ledger.commit(old, [stray], b"old")
+        await ledger.commit(new, [stray], b"new")
+        return await ledger.claim("session")
+
+    with closing(Database(url)) as database:
+        database.migrate()
+        assert asyncio.run(overtake(database)).mark == b"new"
+    assert sql(url, "SELECT count(*) FROM set_aside") == [(1,)]
 
 
 def test_a_nats_server_that_lost_its_store_is_read_from_its_new_beginning(

@@ -15,7 +15,7 @@ from faultlens_service.store.database import Database
 from tests.brokers.daemons import arrived
 from tests.brokers.fleets import PATIENT_TANK as TANK
 from tests.service.databases import sql
-from tests.service.servers import eventually
+from tests.service.servers import eventually, make_token, problem
 from tests.service.streams import by_the_library, level, stored
 
 
@@ -117,6 +117,16 @@ def test_one_broken_sender_pushes_out_only_its_own_messages(new_database, kind):
             assert set_aside.totals(connection) == {set_aside.NO_PLANT: 1_004}
 
 
+def test_a_token_for_one_plant_sees_only_what_was_set_aside_for_it(start, new_database):
+    url = new_database("sqlite")
+    server = start(url, token=make_token(url, "reader", "own"))
+    refusals = [set_aside.Refusal(0, "mqtt", "t", p, "", b"", 0) for p in ("own", "other", None)]
+    with closing(Database(url)) as database, database.write() as connection:
+        set_aside.add(connection, refusals)
+    assert [item["plant"] for item in server.ready().pages("/v1/set-aside")] == ["own"]
+    problem(server.http.get("/v1/set-aside", params={"plant": "other"}), 403)
+
+
 def test_a_subject_spells_a_dot_or_a_space_as_a_url_does(shared):
     server, broker = shared[0], shared[1]["nats"]
     plant = server.plant(TANK, "hall 2.Kühler")
@@ -135,7 +145,9 @@ def test_a_backlog_of_large_messages_is_read_in_order(shared):
 def test_the_servers_own_mapping_picks_the_same_partitions(start, new_database, new_broker):
     mapping = '"faultlens.samples.*": "faultlens.partitions.{{partition(5,1)}}.{{wildcard(1)}}"'
     broker = new_broker("nats", f"mappings {{{mapping}}}\n")
-    server = start(new_database("sqlite"), "--nats", f"{broker.url}?partitions=5&stamp=arrival")
+    server = start(
+        new_database("sqlite"), "--nats", f"{broker.url}?partitions=5&stamp=arrival&takeover=1"
+    )
     plants = [server.ready().plant(TANK, name) for name in ("pump1", "pump2", "fan7", "Kühler")]
     eventually(lambda: "Reading NATS" in server.log)
     began = time.time()

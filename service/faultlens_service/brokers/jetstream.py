@@ -44,12 +44,16 @@ class JetStreamReader:
             jobs = {lane.name: partial(self._consume, client, lane) for lane in partitions}
             jobs[senders.name] = partial(self._pass_on, client, senders, partitions)
             tasks: dict[str, asyncio.Task[None]] = {}
+            due: list[str] = []
             async with asyncio.TaskGroup() as group:
                 while client.is_connected:
                     place = await self._crew.beat()
-                    mine = list(jobs)[place.rank :: place.among] if place else list(tasks)
+                    was_due, due = due, list(jobs)[place.rank :: place.among] if place else due
+                    # A lane is taken one beat late, by when its last worker has let go of it.
+                    mine = [name for name in due if name in was_due]
                     if set(mine) != set(tasks):
-                        log.info("Reading NATS at %s: %s.", self._config.address, ", ".join(mine))
+                        share = ", ".join(mine) or "nothing"
+                        log.info("Reading NATS at %s: %s.", self._config.address, share)
                     for name in set(tasks) - set(mine):
                         tasks.pop(name).cancel()
                     for name in set(mine) - set(tasks):

@@ -22,6 +22,8 @@ BYTES_A_PULL = 4 * 2**20
 IDLE_SECONDS = 5
 ANSWER_SECONDS = 10
 ACK_SECONDS = 300  # only for an acknowledgement that got lost
+DOUBT_SECONDS = 1
+GONE = "its consumer is gone, as when another worker takes it"
 NO_MORE = ("404", "408")
 
 
@@ -69,17 +71,26 @@ class Puller:
         await self._client.publish(subject, body, reply=self._inbox.subject)
         messages: list[Msg] = []
         while len(messages) < batch:
-            message = await self._inbox.next_msg(IDLE_SECONDS + ANSWER_SECONDS)
+            message = await self._next()
             if not message.reply:  # the server's word, and no sender's message
                 status = message.headers or {}
                 if status.get("Status") in NO_MORE or "MaxBytes" in status.get("Description", ""):
                     break
-                raise BrokerError("its consumer is gone, as when another worker takes it")
+                raise BrokerError(GONE)
             self._delivered += 1
             if message.metadata.sequence.consumer != self._delivered:
                 raise BrokerError("a message was lost on its way")
             messages.append(message)
         return messages
+
+    async def _next(self) -> Msg:
+        with suppress(TimeoutError):
+            return await self._inbox.next_msg(DOUBT_SECONDS)
+        try:  # a request to a consumer that was just deleted gets no answer at all
+            await self._client.jetstream().consumer_info(self._lane.stream, self._name)
+        except NotFoundError:
+            raise BrokerError(GONE) from None
+        return await self._inbox.next_msg(IDLE_SECONDS + ANSWER_SECONDS)
 
     async def _consumers(self) -> list[str]:
         subject = f"$JS.API.CONSUMER.NAMES.{self._lane.stream}"  # up to 1,024, in one short answer
