@@ -1,6 +1,6 @@
 """Webhooks and their deliveries."""
 
-from typing import Annotated
+from typing import Annotated, Literal
 
 from fastapi import APIRouter, Depends, HTTPException, Path, Response
 from pydantic import BaseModel, ConfigDict, Field
@@ -112,9 +112,10 @@ def list_deliveries(
     webhook_id: WebhookId,
     after: After,
     state: State | None = None,
+    order: Literal["oldest", "newest"] = "oldest",
     limit: Limit = DEFAULT_LIMIT,
 ) -> Response:
-    return reply(service.webhooks.deliveries(webhook_id, state, after, limit))
+    return reply(service.webhooks.deliveries(webhook_id, state, after, limit, order == "newest"))
 
 
 @router.post("/webhooks/{id}/retry")

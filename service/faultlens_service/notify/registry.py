@@ -68,11 +68,16 @@ class Registry:
             webhooks.remove(connection, webhook_id)
 
     def deliveries(
-        self, webhook_id: int, state: State | None, after: tuple[int, int] | None, limit: int
+        self,
+        webhook_id: int,
+        state: State | None,
+        after: tuple[int, int] | None,
+        limit: int,
+        newest_first: bool,
     ) -> Page[Shown]:
         with self._database.read() as connection:
-            start = after[0] if after else 0
-            found = deliveries.page(connection, webhook_id, state, start, limit + 1)
+            start = after[0] if after else None
+            found = deliveries.page(connection, webhook_id, state, start, limit + 1, newest_first)
         return _page([_shown_delivery(delivery) for delivery in found], limit)
 
     def retry(self, webhook_id: int) -> int:

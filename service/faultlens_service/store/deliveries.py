@@ -122,12 +122,20 @@ def retry(connection: sa.Connection, webhook_id: int, now: int, expires: int) ->
 
 
 def page(
-    connection: sa.Connection, webhook_id: int, state: State | None, after: int, limit: int
+    connection: sa.Connection,
+    webhook_id: int,
+    state: State | None,
+    after: int | None,
+    limit: int,
+    newest_first: bool = False,
 ) -> list[Delivery]:
-    query = _SELECT.where(_rows.webhook == webhook_id, _rows.id > after)
+    query = _SELECT.where(_rows.webhook == webhook_id)
+    if after is not None:
+        query = query.where(_rows.id < after if newest_first else _rows.id > after)
     if state is not None:
         query = query.where(_rows.state == state)
-    return [_delivery(row) for row in connection.execute(query.order_by(_rows.id).limit(limit))]
+    query = query.order_by(_rows.id.desc() if newest_first else _rows.id)
+    return [_delivery(row) for row in connection.execute(query.limit(limit))]
 
 
 def old(connection: sa.Connection, before: int, limit: int) -> list[int]:
