@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt
 
-.PHONY: demo install test lint bench pins
+.PHONY: demo install test lint lint-console picture bench pins
 
 demo: .venv/installed
 	@$(BIN)/faultlens demo $(ARGS)
@@ -13,11 +13,17 @@ install: .venv/installed
 test: .venv/installed-dev
 	PYTHONDONTWRITEBYTECODE= $(BIN)/pytest --numprocesses 3 --dist worksteal $(ARGS)
 
-lint: .venv/installed-dev
+lint: .venv/installed-dev lint-console
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+lint-console: node_modules/.package-lock.json
+	npm run --silent lint
+
+picture: .venv/installed-dev
+	$(BIN)/python -m tests.console.picture docs/console.png
 
 bench: .venv/installed-dev
 	$(BIN)/python -m benchmarks.monitor_speed
@@ -37,6 +43,10 @@ pins:
 	$(PYTHON) -m venv --clear .venv
 	$(BIN)/python -m pip install --quiet --editable '.[dev]'
 	$(BIN)/python -m pip freeze --exclude-editable > constraints.txt
+
+node_modules/.package-lock.json: package-lock.json
+	@command -v npm >/dev/null || { echo "The console's checks need Node.js and npm."; exit 1; }
+	npm ci --no-audit --no-fund --ignore-scripts
 
 $(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "faultlens needs Python 3.11 or later: try make PYTHON=python3.11")'

@@ -71,7 +71,7 @@ def status(server, method, path, token):
 
 
 def test_every_route_but_the_probes_needs_a_token(guarded):
-    assert {("GET", "/docs"), ("GET", "/openapi.json"), ("GET", "/metrics")} < set(ROUTES)
+    assert {("GET", "/openapi.json"), ("GET", "/metrics")} < set(ROUTES)
     for token in (None, "faultlens_" + "0" * 64, "é"):
         assert {status(guarded, *route, token) for route in [*ROUTES, ("GET", "/other")]} == {401}
     assert [status(guarded, "GET", path, None) for path in ("/healthz", "/readyz")] == [200, 200]
@@ -109,12 +109,12 @@ def test_a_token_for_some_plants_sees_and_changes_no_other(guarded):
     assert [alarm["plant"] for alarm in ok(get("/v1/alarms"))["items"]] == [own.id]
 
 
-def test_telegrafs_scheme_works_and_basic_opens_only_the_docs(guarded):
+def test_telegrafs_scheme_works_and_basic_opens_only_the_schema(guarded):
     token = make_token(guarded.database, "reader")
     ok(guarded.http.get("/v1/plants", headers={"authorization": f"Token {token}"}))
     assert "paths" in ok(guarded.http.get("/openapi.json", auth=("", token)))
     problem(guarded.http.get("/v1/plants", auth=("", token)), 401)
-    wrong = guarded.http.get("/docs", auth=("", "guess"))
+    wrong = guarded.http.get("/openapi.json", auth=("", "guess"))
     assert (wrong.status_code, wrong.headers["www-authenticate"][:5]) == (401, "Basic")
 
 

@@ -23,6 +23,7 @@ from faultlens_service.api import (
 )
 from faultlens_service.api.admission import Admission
 from faultlens_service.api.auth import authorize
+from faultlens_service.api.console import Console
 from faultlens_service.api.guard import Guard
 from faultlens_service.api.tracing import Tracing
 from faultlens_service.service import Service, running
@@ -57,12 +58,13 @@ def create_app(
         description="Send a plant's model and telemetry, and read its estimates and alarms. "
         "Live results come from the WebSocket at `/v1/plants/{id}/stream`.",
         lifespan=lifespan,
+        docs_url=None,  # FastAPI's pages load from other hosts; the console has its own
         redoc_url=None,
         redirect_slashes=False,
         generate_unique_id_function=lambda route: route.name,
     )
     problems.install(app)
-    for layer in (Guard, Admission, Tracing, influx.InfluxErrors):  # from the innermost
+    for layer in (Guard, Admission, Tracing, influx.InfluxErrors, Console):  # from the innermost
         app.add_middleware(layer)
     guarded = [Depends(authorize)]
     app.state.switches = switches

@@ -18,7 +18,7 @@ from faultlens_service.api.common import PROBES, WITH_BODY
 from faultlens_service.errors import UnavailableError
 
 # A browser can log in to these with Basic. Nowhere else: it would then do so for any web page.
-PAGES = ("/", "/docs", "/openapi.json")
+PAGES = ("/openapi.json",)
 TOKEN_SUBPROTOCOL = "bearer."
 
 _HOST = re.compile(r"(?:\[(.+)\]|([^:]+))(?::\d+)?")

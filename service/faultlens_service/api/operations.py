@@ -3,7 +3,7 @@
 from anyio import CapacityLimiter
 from anyio.to_thread import run_sync
 from fastapi import APIRouter, Response
-from fastapi.responses import PlainTextResponse, RedirectResponse
+from fastapi.responses import PlainTextResponse
 
 from faultlens_service.api.auth import Reader
 from faultlens_service.api.common import Running
@@ -34,8 +34,3 @@ def metrics(service: Running, caller: Reader) -> Response:
     return Response(
         exposition(service.database, caller.plants), media_type="text/plain; version=0.0.4"
     )
-
-
-@router.get("/", include_in_schema=False)
-async def home(_: Reader) -> Response:
-    return RedirectResponse("docs")

@@ -1,0 +1,38 @@
+/** What one chart shows of the history in view. */
+
+import { headline, toneOf } from "../parts/alarms.js";
+
+/** @import {Range} from "../charts/axes.js" */
+/** @import {Scene} from "../charts/draw.js" */
+/** @import {Alarm, Row} from "../core/types.js" */
+/** @import {Spec} from "./catalogue.js" */
+
+/** @param {Spec} spec @param {Range} range @param {Row[]} rows @param {Alarm[]} alarms @returns {Scene} */
+export function sceneOf({ lines, parts, limit, zero }, range, rows, alarms) {
+  const times = rows.map(({ time }) => time);
+  const column = (/** @type {string} */ field) => rows.map((row) => row[field] ?? null);
+  const blames = (/** @type {Alarm} */ { suspects }) => suspects.some((s) => parts.includes(s));
+  const inOrder = alarms.toSorted((a, b) => a.start - b.start);
+  return {
+    range,
+    limit,
+    zero,
+    traces: lines.map(({ field, look, band, stepped }) => {
+      const sigmas = band ? column(`${field}.sigma`) : undefined;
+      return { times, values: column(field), sigmas, look, stepped };
+    }),
+    episodes: inOrder
+      .filter(({ kind }) => kind !== "outlier")
+      .map((alarm) => ({
+        from: alarm.start,
+        to: alarm.cleared ?? range.to,
+        label: headline(alarm),
+        blamed:
+          blames(alarm) || (alarm.kind === "model_mismatch" && !alarm.suspects.length && !!limit),
+        tone: toneOf(alarm),
+      })),
+    outliers: inOrder
+      .filter((alarm) => alarm.kind === "outlier" && blames(alarm))
+      .map(({ start }) => start),
+  };
+}
