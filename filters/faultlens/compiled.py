@@ -12,6 +12,7 @@ from numba.core import cgutils, compiler, cpu, registry
 from numba.core.codegen import JITCodeLibrary
 from numba.core.runtime.context import NRTContext
 from numba.core.typing.templates import AbstractTemplate, infer_global
+from numba.experimental import structref
 from numba.extending import lower_builtin
 
 types: Any = numba.types  # its stubs leave out what extensions use
@@ -50,6 +51,21 @@ def kernel(function: Function) -> Function:
         return cast(Function, numba.njit(**options)(function))
 
 
+def without_dispatch(function: Function) -> Function:
+    """For calls that all have the types of the first. Checking them would take 10 µs."""
+    compiled: list[Callable[..., Any]] = []
+
+    def call(*arguments: Any) -> Any:
+        if not compiled:
+            signature = tuple(map(numba.typeof, arguments))
+            dispatcher: Any = function
+            known = dispatcher.overloads.get(signature)
+            compiled.append(known.entry_point if known else dispatcher.compile(signature))
+        return compiled[0](*arguments)
+
+    return cast(Function, call)
+
+
 def routine(function: Function) -> Function:
     """Compiled into the kernels that call it. From Python it is an ordinary function."""
     _register(function, function, hot=False)
@@ -69,6 +85,22 @@ def compiled_as(function: Callable[..., Any], twin: Callable[..., Any]) -> None:
     """Where compiled code calls `function`, run `twin`, which does the same in plain loops."""
     _register(function, twin, hot=False)
 
+
+@structref.register
+class _BundleType(types.StructRef):  # type: ignore[misc]
+    pass
+
+
+class Bundle(structref.StructRefProxy):  # type: ignore[misc]
+    """`Bundle(items)` in compiled code: a tuple of arrays that Python hands back as one pointer.
+
+    Passed one by one, a filter's arrays cost a kernel 30 µs at each call.
+    """
+
+    items: Any
+
+
+structref.define_proxy(Bundle, _BundleType, ["items"])
 
 _BORROWED: set[type] = set()
 _ROUTINES: set[str] = set()  # their symbols

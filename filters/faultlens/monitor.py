@@ -16,10 +16,10 @@ from faultlens.diagnosis.health import Health, assess
 from faultlens.errors import CheckpointError, DataError
 from faultlens.model import Model, load_model
 from faultlens.model.reading import ReadingOptions
-from faultlens.results import Record, Results
-from faultlens.telemetry.batch import NO_TIME, Batch
+from faultlens.results import Record, Results, as_record
+from faultlens.telemetry.batch import MICROSECONDS, NO_TIME, Batch
 from faultlens.telemetry.ordering import put_in_order
-from faultlens.telemetry.records import read_sample
+from faultlens.telemetry.records import plain_sample, read_sample
 from faultlens.telemetry.sources import read_source
 
 
@@ -66,8 +66,20 @@ class Monitor:
 
     def step(self, sample: Mapping[str, Any]) -> Record | None:
         """Filter one sample. None if it is no newer than the last."""
-        results = self._run(read_sample(sample, self.model))
-        return results.record(0) if len(results.table) else None
+        engine = self._engine
+        model = engine.blueprint.model
+        time, values = plain_sample(sample, model) or (NO_TIME, None)
+        if time == NO_TIME and self._last_time != NO_TIME and abs(self._last_time) < 2**61:
+            time = self._last_time + max(1, round(model.sample_period * MICROSECONDS))
+        if values is None or time <= self._last_time or model.program is not None:
+            results = self._run(read_sample(sample, model))
+            return results.record(0) if len(results.table) else None
+        # Making a Batch and Results would take longer than the filter does.
+        row = np.array([values], dtype=np.float64)
+        table = self._filter(np.array([time], dtype=np.int64), row)
+        self._last_time, self._last_values = time, row[0]
+        engine.ledger.changed.clear()
+        return as_record(model.result_fields, table[0])
 
     def _run(self, batch: Batch) -> Results:
         model = self.model

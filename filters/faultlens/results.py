@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from faultlens.arrays import Matrix
+from faultlens.arrays import Matrix, Vector
 from faultlens.diagnosis.alarm import Alarm
 from faultlens.telemetry.batch import Batch, by_signal
 from faultlens.telemetry.export import COUNT_FIELDS
@@ -65,7 +65,11 @@ class Results(Mapping[str, NDArray[Any]]):
 
     def record(self, row: int) -> Record:
         """One row as a flat record."""
-        record: Record = dict(zip(self.fields, self.table[row].tolist(), strict=True))
-        for field in COUNT_FIELDS:
-            record[field] = int(record[field])
-        return record
+        return as_record(self.fields, self.table[row])
+
+
+def as_record(fields: tuple[str, ...], row: Vector) -> Record:
+    record: Record = dict(zip(fields, row.tolist(), strict=True))
+    for field in COUNT_FIELDS:
+        record[field] = int(record[field])
+    return record

@@ -10,10 +10,10 @@ from faultlens.compiled import hot_routine, routine
 from faultlens.diagnosis.watch import Probes, Rules, Watch
 from faultlens.estimators.algebra import (
     above,
+    add_product,
     mul,
     mul_t,
     row_dot,
-    row_times,
     transpose,
 )
 from faultlens.estimators.apply import Work
@@ -33,8 +33,9 @@ def aim(probes: Probes, directions: Matrix, gains: Gains) -> None:
         spread = gains.spread[i] if i < outputs else _length(directions, i - outputs, gains.spread)
         seen = sight * spread > BLIND
         probes.spread[i] = 1.0 / sight if seen else np.nan
+        scale = 1.0 / sight if seen else 0.0
         for j in range(outputs):
-            probes.gain[i, j] = gain[i, j] / sight if seen else 0.0
+            probes.gain[i, j] = gain[i, j] * scale
 
 
 @hot_routine
@@ -55,7 +56,8 @@ def drop_worst(
     they all go.
     """
     for i in range(len(probes.values)):
-        probes.values[i] = row_times(probes.gain, i, work.innovation)
+        probes.values[i] = 0.0
+    add_product(probes.values, probes.gain, work.innovation)
     largest = 0.0
     for i in range(len(work.measured)):
         if not work.measured[i]:

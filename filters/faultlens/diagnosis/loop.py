@@ -1,9 +1,11 @@
 """The compiled loop that every sample goes through."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from faultlens.arrays import Integers, Mask, Matrix
-from faultlens.compiled import hot_routine, kernel
+from faultlens.compiled import Bundle, hot_routine, kernel
 from faultlens.diagnosis.gate import aim, drop_worst
 from faultlens.diagnosis.screen import Limits, Screen, follow_screen
 from faultlens.diagnosis.sensors import take_sample
@@ -59,19 +61,30 @@ def _write(
     table[row, -2] = rejected
 
 
+class Filter(NamedTuple):
+    """All that the loop works on."""
+
+    system: System
+    belief: Belief
+    gains: Gains
+    work: Work
+    rules: Rules
+    report: Report
+    probes: Probes
+    watch: Watch
+    history: History
+    limits: Limits
+    screen: Screen
+
+
+@kernel
+def bundled(parts: Filter) -> Bundle:
+    return Bundle(parts)
+
+
 @kernel
 def filter_samples(
-    system: System,
-    belief: Belief,
-    gains: Gains,
-    work: Work,
-    rules: Rules,
-    report: Report,
-    probes: Probes,
-    watch: Watch,
-    history: History,
-    limits: Limits,
-    screen: Screen,
+    bundle: Bundle,
     times: Integers,
     values: Matrix,
     table: Matrix,
@@ -82,6 +95,9 @@ def filter_samples(
 
     values: the inputs, the outputs and the context. dropped: filled too, unless it has no rows.
     """
+    system, belief, gains, work, rules, report, probes, watch, history, limits, screen = (
+        bundle.items
+    )
     clock, failure = watch.clock[0], system.variation.failure
     screened = len(limits.signals) > 0
     for row in range(first, len(times)):

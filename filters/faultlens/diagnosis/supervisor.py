@@ -87,9 +87,12 @@ class Supervisor:
         lasting = [c for c in excursions.open if c >= outputs and excursions.lasting(c)]
         if lasting and not doubted and excursions.end_if_ringing(lasting):
             return
+        undecided = excursions.undecided()
+        if undecided and not (doubted or lasting):
+            return
         triggered = tracker.triggered()
         triggered[1:] = (triggered[1:] | prompted) & ~tracker.watch.declared["active"]
-        triggered &= not excursions.undecided()
+        triggered &= not undecided
         on_outputs, on_faults = triggered[0], [outputs + j for j in places(triggered[1:])]
         if not (doubted or lasting or on_outputs or on_faults):
             return

@@ -5,9 +5,10 @@ from collections.abc import Iterable
 import numpy as np
 
 from faultlens.arrays import Integers, Mask, Matrix
+from faultlens.compiled import Bundle, without_dispatch
 from faultlens.diagnosis.allowances import Allowance, Layout
 from faultlens.diagnosis.design import Design
-from faultlens.diagnosis.loop import filter_samples
+from faultlens.diagnosis.loop import Filter, bundled, filter_samples
 from faultlens.diagnosis.messages import moment
 from faultlens.diagnosis.screen import Limits, empty_screen, no_limits
 from faultlens.diagnosis.watch import (
@@ -61,6 +62,7 @@ class Tracker:
         self.history = empty_history(self.belief, design.inputs, design.outputs, design.context)
 
     def _use(self, layout: Layout, belief: Belief) -> None:
+        self._bundle: Bundle | None = None
         self.layout, self.belief, self.report = layout, belief, layout.report()
         self.gains, self.work = (
             empty_gains(layout.system),
@@ -83,24 +85,13 @@ class Tracker:
     def filter(
         self, times: Integers, values: Matrix, table: Matrix, first: int, dropped: Mask = _NONE
     ) -> int:
-        stop = filter_samples(
-            self.layout.system,
-            self.belief,
-            self.gains,
-            self.work,
-            self.rules,
-            self.report,
-            self.probes,
-            self.watch,
-            self.history,
-            self.limits,
-            self.screen,
-            times,
-            values,
-            table,
-            dropped,
-            first,
-        )
+        if self._bundle is None:
+            estimator = self.layout.system, self.belief, self.gains, self.work
+            diagnosis = self.rules, self.report, self.probes, self.watch, self.history
+            self._bundle = bundled(Filter(*estimator, *diagnosis, self.limits, self.screen))
+            self._loop = without_dispatch(filter_samples)
+        assert values.flags.carray, "The loop takes its arrays' layout on trust."
+        stop = self._loop(self._bundle, times, values, table, dropped, first)
         if self._strict and stop >= 0:
             refuse_failure(self.design.model, self.layout.system, self.time)
         return stop
@@ -125,6 +116,7 @@ class Tracker:
         """Put the samples so far beyond examination, so that an old fault is not found again."""
         older, newer = (snapshot(self.now + 1, self.work.held, self.belief) for _ in range(2))
         self.history = self.history._replace(older=older, newer=newer)
+        self._bundle = None
         self.lower_sums(0.0)
 
     def triggered(self) -> Mask:

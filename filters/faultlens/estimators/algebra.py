@@ -40,6 +40,25 @@ def row_times(matrix: Matrix, i: int, vector: Vector) -> float:
 
 
 @hot_routine
+def add_product(target: Vector, matrix: Matrix, vector: Vector) -> None:
+    """target += matrix · vector. Four rows at once, so that no sum waits for its last term."""
+    rows = len(matrix)
+    for i in range(0, rows - 3, 4):
+        a = b = c = d = 0.0
+        for k in range(matrix.shape[1]):
+            a += matrix[np.uintp(i), k] * vector[k]
+            b += matrix[np.uintp(i + 1), k] * vector[k]
+            c += matrix[np.uintp(i + 2), k] * vector[k]
+            d += matrix[np.uintp(i + 3), k] * vector[k]
+        target[i] += a
+        target[i + 1] += b
+        target[i + 2] += c
+        target[i + 3] += d
+    for i in range(rows & ~3, rows):
+        target[i] += row_times(matrix, i, vector)
+
+
+@hot_routine
 def column_squares(matrix: Matrix, j: int) -> float:
     total = 0.0
     for i in range(len(matrix)):
@@ -146,8 +165,10 @@ def minus(a: Matrix, b: Matrix) -> Matrix:
 @routine
 def mul(a: Matrix, b: Matrix) -> Matrix:
     """a b"""
+    if _BLAS_PAYS_FROM <= len(a) * b.size < _BLAS_THREADS_FROM:
+        return np.dot(a, b)  # type: ignore[no-any-return]
     result = zeros(len(a), b.shape[1])
-    if len(a) * b.size >= _BLAS_PAYS_FROM:
+    if len(a) * b.size >= _BLAS_THREADS_FROM:
         rows = max(1, _BLAS_THREADS_FROM // b.size)
         for i in range(0, len(a), rows):
             np.dot(a[i : i + rows], b, result[i : i + rows])
@@ -162,13 +183,23 @@ def mul(a: Matrix, b: Matrix) -> Matrix:
 @routine
 def mul_t(a: Matrix, b: Matrix) -> Matrix:
     """a b'"""
-    if len(a) * b.size >= _BLAS_PAYS_FROM:
+    if len(a) * b.size >= _BLAS_THREADS_FROM:
         return mul(a, transpose(b))
+    if len(a) * b.size >= _BLAS_PAYS_FROM:
+        return np.dot(a, b.T)  # type: ignore[no-any-return]
     result = zeros(len(a), len(b))
     for i in range(len(a)):
         for j in range(len(b)):
             result[i, j] = row_dot(a, i, b, j)
     return result
+
+
+@routine
+def t_mul(a: Matrix, b: Matrix) -> Matrix:
+    """a' b"""
+    if _BLAS_PAYS_FROM <= a.shape[1] * b.size < _BLAS_THREADS_FROM:
+        return np.dot(a.T, b)  # type: ignore[no-any-return]
+    return mul(transpose(a), b)
 
 
 class Whitened(NamedTuple):
@@ -217,13 +248,15 @@ def _gram_schmidt(rows: Matrix) -> tuple[Matrix, Matrix]:
 
 
 @routine
-def _invert_triangle(root: Matrix) -> Matrix:
+def invert_triangle(root: Matrix) -> Matrix:
     inverse = zeros(len(root), len(root))
     for i in range(len(root)):
         if root[i, i] > 0.0:
+            inverse[i, i] = scale = 1.0 / root[i, i]
             for j in range(i):
-                add_row(inverse, i, -root[i, j] / root[i, i], inverse, j)
-            inverse[i, i] = 1.0 / root[i, i]
+                factor = -root[i, j] * scale
+                for k in range(j + 1):
+                    inverse[i, k] += factor * inverse[j, k]
     return inverse
 
 
@@ -239,10 +272,10 @@ def whiten(rows: Matrix) -> Whitened:
     """Cholesky where that is accurate, and QR where the product would lose too many digits."""
     root = zeros(len(rows), len(rows))
     if _cholesky(mul_t(rows, rows), root):
-        inverse = _invert_triangle(root)
+        inverse = invert_triangle(root)
         return Whitened(root, inverse, mul(inverse, rows))
     root, basis = _gram_schmidt(rows)
-    return Whitened(root, _invert_triangle(root), basis)
+    return Whitened(root, invert_triangle(root), basis)
 
 
 @routine

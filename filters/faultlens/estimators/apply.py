@@ -6,7 +6,7 @@ import numpy as np
 
 from faultlens.arrays import Mask, Vector
 from faultlens.compiled import borrowed, hot_routine, routine
-from faultlens.estimators.algebra import put, row_dot, row_times
+from faultlens.estimators.algebra import add_product, put, row_dot, row_times
 from faultlens.estimators.step import forget, plan
 from faultlens.estimators.system import LOST, RUNAWAY, Belief, Gains, Snapshot, System
 
@@ -59,16 +59,19 @@ def gains_hold(gains: Gains, work: Work, interval: int) -> bool:
 @hot_routine
 def innovate(system: System, belief: Belief, gains: Gains, work: Work) -> bool:
     """False if the prediction has lost all meaning."""
-    bounded = True
+    bounded, expected = True, work.innovation
     for i in range(len(gains.T)):
-        value = (
-            row_times(gains.T, i, belief.mean) + row_times(gains.B, i, work.held) + gains.drift[i]
-        )
-        work.estimate[i] = value
-        bounded &= abs(value) < LOST
+        work.estimate[i] = gains.drift[i]
+    add_product(work.estimate, gains.T, belief.mean)
+    add_product(work.estimate, gains.B, work.held)
+    for i in range(len(gains.T)):
+        bounded &= abs(work.estimate[i]) < LOST
     for i in range(len(gains.H)):
-        expected = row_times(gains.H, i, work.estimate) + row_times(gains.D, i, work.inputs)
-        error, turn = work.outputs[i] - expected - gains.level[i], system.wraps[i]
+        expected[i] = gains.level[i]
+    add_product(expected, gains.H, work.estimate)
+    add_product(expected, gains.D, work.inputs)
+    for i in range(len(gains.H)):
+        error, turn = work.outputs[i] - expected[i], system.wraps[i]
         # While nothing is known of an angle, its first reading is taken as it is.
         if turn > 0.0 and (gains.interval[0] != 0 or gains.spread[i] < turn):
             error -= turn * np.rint(error / turn)
@@ -103,9 +106,9 @@ def replan(system: System, belief: Belief, gains: Gains, work: Work, interval: i
 @hot_routine
 def correct(system: System, belief: Belief, gains: Gains, work: Work) -> None:
     predicted, late = len(gains.T), len(system.late)
-    for i in range(len(gains.gain)):
-        before = work.estimate[i] if i < predicted else 0.0
-        work.estimate[i] = before + row_times(gains.gain, i, work.innovation)
+    for i in range(predicted, len(gains.gain)):
+        work.estimate[i] = 0.0
+    add_product(work.estimate, gains.gain, work.innovation)
     for i in range(len(belief.mean)):
         belief.mean[i] = work.estimate[late + i]
     for i in range(len(work.held)):

@@ -34,6 +34,7 @@ from faultlens.estimators.kalman import kalman
 from faultlens.estimators.law import DELAYED_FAULTS, Law, Step, innovation_root
 from faultlens.estimators.orfsf import orfsf
 from faultlens.estimators.predict import Prediction, predict
+from faultlens.estimators.quick import plan_quickly
 from faultlens.estimators.staged import staged
 from faultlens.estimators.system import (
     ARTHSKF,
@@ -223,6 +224,9 @@ def plan(
     kick: Vector,
 ) -> bool:
     """Fills `gains` for the next sample. False if the prediction has lost all meaning."""
+    if len(context) == 0 and plan_quickly(system, belief, gains, interval, measured, kick):
+        gains.settled[0] = _unchanged(belief.root, gains.root)
+        return True
     (states, unknowns), late = system.G.shape, len(system.late)
     unseen = filled_rows(belief.unseen)
     prior = predict(system, belief, unseen, interval, held, context, kick)

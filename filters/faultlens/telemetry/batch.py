@@ -11,7 +11,7 @@ from faultlens.arrays import Integers, Mask, Matrix
 from faultlens.model.reading import Reading
 
 MICROSECONDS = 1_000_000
-NO_TIME = np.iinfo(np.int64).min
+NO_TIME = -(2**63)
 
 
 class HasSignals(Protocol):

@@ -6,6 +6,7 @@ monitor stamps, sorts and holds inputs.
 
 from __future__ import annotations
 
+import math
 import re
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import suppress
@@ -17,7 +18,7 @@ import orjson
 
 from faultlens.errors import DataError
 from faultlens.model.reading import every_name
-from faultlens.telemetry.batch import Batch, HasSignals
+from faultlens.telemetry.batch import MICROSECONDS, NO_TIME, Batch, HasSignals
 from faultlens.telemetry.cells import shown
 from faultlens.telemetry.columns import (
     from_columns,
@@ -34,6 +35,7 @@ from faultlens.telemetry.text_blocks import blocks_of_bytes
 from faultlens.telemetry.zones import in_sequence
 
 _BATCH_CELLS = 200_000
+_ORDINARY = frozenset({float, int, np.float64})
 # A CSV file may open with a title in brackets, such as [Data].
 _JSON_START = re.compile(r"[\s\ufeff\x1e]*(?:(?://|#|/\*|```).*\n\s*)?(\{|\[\s*([\[\]{]|$))")
 
@@ -54,6 +56,28 @@ def read_sample(sample: Mapping[str, Any], model: HasSignals) -> Batch:
             return join_batches(list(_long_batches([sample], model)), signals)
         raise no_signals(sample, signals)
     return from_sample(sample, signals, 1, model.reading)
+
+
+def plain_sample(sample: Any, model: HasSignals) -> tuple[int, list[float]] | None:
+    """The time and the values of a dict of ordinary numbers. None if it needs `read_sample`."""
+    if type(sample) is not dict or model.reading.time_unit is not None:
+        return None
+    layout, cells = match_columns(tuple(sample), model.signals), tuple(sample.values())
+    if not layout.signals or layout.time_unit is not None:
+        return None
+    values = [math.nan] * len(model.signals)
+    for signal, position in layout.signals:
+        cell = cells[position]
+        if type(cell) in _ORDINARY and not abs(cell) > 1e300:
+            values[signal] = cell
+        elif cell is not None:
+            return None
+    if layout.time is None:
+        return NO_TIME, values
+    time = cells[layout.time]
+    if type(time) in _ORDINARY and abs(time) < 1e10:
+        return round(time * MICROSECONDS), values
+    return None
 
 
 def read_columns(columns: Any, model: HasSignals) -> Batch:

@@ -1,0 +1,135 @@
+"""The covariance step of a constant plant with no unknown inputs, in half the arithmetic.
+
+It subtracts covariances where `step.py` works in roots, and so declines wherever that would cost
+more than three digits.
+"""
+
+import numpy as np
+
+from faultlens.arrays import Mask, Matrix, Vector
+from faultlens.compiled import hot_routine, routine
+from faultlens.estimators.algebra import (
+    block,
+    invert_triangle,
+    mul,
+    mul_t,
+    put,
+    replace,
+    row_dot,
+    t_mul,
+)
+from faultlens.estimators.system import LOST, STAGED, Belief, Gains, System
+from faultlens.estimators.transition import constant_transition
+
+_LEAST_SHARE = 1e-3  # of a variance, that a subtraction must leave
+_LEAST_PIVOT = 1e-6
+
+
+@hot_routine
+def _applies(system: System, belief: Belief, kick: Vector) -> bool:
+    applies = system.G.shape[1] == 0 and system.law < STAGED
+    applies &= row_dot(belief.unseen, 0, belief.unseen, 0) == 0.0
+    for i in range(len(system.A)):
+        applies &= system.multiplies[i] < 0 and kick[i] == 0.0
+    for i in range(len(system.R)):
+        applies &= system.R[i, i] > 0.0
+    return bool(applies)
+
+
+@hot_routine
+def _factor(matrix: Matrix, sizes: Matrix, least: float) -> bool:
+    """Cholesky, in place and by columns. False if a pivot is below that share of its size."""
+    for j in range(len(matrix)):
+        if matrix[j, j] == 0.0 and sizes[j, j] == 0.0:  # a missing output
+            continue
+        size, pivot = sizes[j, j], matrix[j, j]
+        for k in range(j):
+            pivot -= matrix[j, k] * matrix[j, k]
+        if not pivot > least * size:
+            return False
+        matrix[j, j] = np.sqrt(pivot)
+        scale = 1.0 / matrix[j, j]
+        for i in range(j + 1, len(matrix)):
+            total = matrix[i, j]
+            for k in range(j):
+                total -= matrix[i, k] * matrix[j, k]
+            matrix[i, j], matrix[j, i] = total * scale, 0.0
+    return True
+
+
+@routine
+def _take_transition(system: System, gains: Gains, interval: int) -> None:
+    """What stays the same for as long as the interval does."""
+    step, (states, inputs) = constant_transition(system, interval), system.B.shape
+    put(gains.T, 0, 0, step.A)
+    put(gains.B, 0, 0, block(step.drive, 0, states, 0, inputs))
+    replace(gains.noise, step.Q_root)
+    put(gains.H, 0, 0, system.H)
+    put(gains.D, 0, 0, system.D)
+    gains.interval[0], gains.settled[0] = interval, False
+
+
+@routine
+def _predicted(system: System, belief: Belief, gains: Gains, interval: int) -> Matrix:
+    """P̄ = A P A' + Q"""
+    states, wide = len(system.A), False
+    for i in range(states):  # A root from this step is square, and one from `step.py` is wider.
+        for j in range(states, belief.root.shape[1]):
+            wide |= belief.root[i, j] != 0.0
+    moved = mul(gains.T, belief.root if wide else block(belief.root, 0, states, 0, states))
+    P = mul_t(moved, moved)
+    Q = system.Q if interval == 1 and not system.continuous else mul_t(gains.noise, gains.noise)
+    for i in range(states):
+        for j in range(states):
+            P[i, j] += Q[i, j]
+    return P
+
+
+@routine
+def plan_quickly(
+    system: System, belief: Belief, gains: Gains, interval: int, measured: Mask, kick: Vector
+) -> bool:
+    """Fills `gains`, all but `settled`. False if it declines."""
+    if interval == 0 or not _applies(system, belief, kick):
+        return False
+    if gains.interval[0] != interval:
+        _take_transition(system, gains, interval)
+    prior, states, outputs = (
+        _predicted(system, belief, gains, interval),
+        len(system.A),
+        len(system.H),
+    )
+
+    # C = H P̄ H' + R, with zeros for a missing output
+    seen = mul(system.H, prior)
+    C = mul_t(seen, system.H)
+    for i in range(outputs):
+        for j in range(outputs):
+            C[i, j] = C[i, j] + system.R[i, j] if measured[i] and measured[j] else 0.0
+        C[i, i] += system.more_noise[i] ** 2 if measured[i] else 0.0
+        gains.spread[i] = np.sqrt(C[i, i])
+    if not _factor(C, C, _LEAST_SHARE):
+        return False
+
+    # W = C^-½ H P̄     K = W' C^-½     P = P̄ − W' W
+    whitener = invert_triangle(C)
+    W = mul(whitener, seen)
+    P = t_mul(W, W)
+    for i in range(states):
+        for j in range(states):
+            P[i, j] = prior[i, j] - P[i, j]
+        if not _LEAST_SHARE * prior[i, i] < P[i, i] < LOST:
+            return False
+        gains.sigma[i] = np.sqrt(P[i, i])
+    if not _factor(P, prior, _LEAST_PIVOT):
+        return False
+
+    replace(gains.root, P)
+    replace(gains.error, P)
+    put(gains.gain, 0, 0, t_mul(W, whitener))
+    put(gains.parity, 0, 0, whitener)
+    gains.freedom[0] = 0
+    for i in range(outputs):
+        gains.measured[i] = measured[i]
+        gains.freedom[0] += measured[i]
+    return True
