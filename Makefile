@@ -32,6 +32,7 @@ bench: .venv/installed-dev
 	$(BIN)/python -m benchmarks.file_reading
 	$(BIN)/python -m benchmarks.replay_scaling
 	$(BIN)/python -m benchmarks.service_scaling
+	$(BIN)/python -m benchmarks.thinning_speed
 	$(BIN)/python -m benchmarks.broker_cost
 	$(BIN)/python -m benchmarks.false_alarms
 	$(BIN)/python -m benchmarks.isolation

@@ -1,9 +1,11 @@
 """Runs of rows, each reduced to where every column peaks and dips."""
 
 from collections.abc import Sequence
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from faultlens.arrays import Integers, Matrix
 from faultlens_service.store.block import Block
@@ -41,33 +43,43 @@ class Cells(NamedTuple):
             means = sums / np.add.reduceat(known * self.rows[:, None], starts)
         return Cells(np.add.reduceat(self.rows, starts), ends, peaks, places, means)
 
-    def pack(self, *, late: bool) -> bytes:
+    def records(self, *, late: bool) -> NDArray[np.void]:
+        """As they are stored."""
         records = np.empty(len(self.rows), _layout(self.means.shape[1], late))
         for name, part in self._asdict().items():
             records[name] = part[..., : 1 + late] if part.ndim == 3 else part
-        return records.tobytes()
+        return records
 
 
 def reduce(block: Block, size: int) -> Cells:
     """A cell for every `size` rows."""
     starts = np.arange(0, len(block), size)
-    rows = np.diff(starts, append=len(block))
-    values = np.full((block.values.shape[1], len(starts) * size), np.nan)
-    values[:, : len(block)] = block.values.T
-    values = values.reshape(len(values), len(starts), size)
+    rows = np.minimum(len(block) - starts, size)
+    padded = np.empty((block.values.shape[1], len(starts) * size))
+    padded[:, : len(block)] = block.values.T
+    padded[:, len(block) :] = block.values[-1:].T  # repeats move no peak
+    values = padded.reshape(len(padded), len(starts), size)
     known = np.isfinite(values)
-    heights = np.where(known, [values, -values], -np.inf).reshape(-1, len(starts), size)
-    best = heights.argmax(axis=2)
-    peaks = np.take_along_axis(heights, best[..., None], axis=2)[..., 0]
+    counts = np.tile(rows, (len(values), 1))
+    highs = lows = terms = values
+    if not known.all():
+        highs, lows, terms = (np.where(known, values, other) for other in (-np.inf, np.inf, 0))
+        known[:, -1, rows[-1] :] = False
+        counts = known.sum(axis=2)
+    best = np.vstack([highs.argmax(axis=2), lows.argmin(axis=2)]) + starts
+    columns = np.tile(np.arange(len(values)), 2)
+    peaks = block.values[best.T, columns] * np.repeat([1, -1], len(values))
+    terms[:, -1, rows[-1] :] = 0
     with np.errstate(all="ignore"):
-        means = np.where(known, values, 0).sum(axis=2) / known.sum(axis=2)
+        means = terms.sum(axis=2) / counts
     places = np.column_stack([block.times, block.variants])
     ends = places[np.column_stack([starts, starts + rows - 1])]
-    return Cells(rows, ends, peaks.T, places[(best + starts).T], means.T)
+    peaks = np.where(np.isfinite(peaks), peaks, -np.inf)
+    return Cells(rows, ends, peaks, places.take(best.T, axis=0), means.T)
 
 
 def unpack(data: bytes, stored: Sequence[str], wanted: Sequence[str], *, late: bool) -> Cells:
-    """Packed cells with the columns `stored`, as cells with the columns `wanted`."""
+    """Stored cells with the columns `stored`, as cells with the columns `wanted`."""
     records = np.frombuffer(data, _layout(len(stored), late))
     own = {name: index for index, name in enumerate(stored)}
     columns = np.array([own.get(name, 0) for name in wanted], dtype=np.int64)
@@ -87,6 +99,7 @@ def join(parts: Sequence[Cells]) -> Cells:
     return Cells._make(map(np.concatenate, zip(*parts, strict=True)))
 
 
+@lru_cache
 def _layout(columns: int, late: bool) -> np.dtype[np.void]:
     """Stored summaries depend on it. To change it, empty their table in a migration."""
     place = 1 + late  # a filtered sample's variant is always 0

@@ -1,5 +1,6 @@
 """Writes the summaries that thinning reads. Every caller holds the plant's lock."""
 
+import itertools
 from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
@@ -94,15 +95,15 @@ def _as_one(connection: Connection, kind: Kind, late: Sequence[Block]) -> Block:
 def _summaries(blocks: Sequence[Block], start: int, *, late: bool) -> Iterator[Summary]:
     """Each begins where the one before ends, which shows a reader that no row lies between."""
     for block in blocks:
-        done = 0
-        while done < len(block):
-            left = len(block) - done
-            end = int(
-                block.times[done + (SUMMARY_ROWS if left >= 1.5 * SUMMARY_ROWS else left) - 1]
-            )
-            part = block.take(slice(done, np.searchsorted(block.times, end, side="right")))
-            fine = cells.reduce(part, CELL_ROWS)
-            coarse = fine.merged(np.array([0]))
-            stretch = Stretch(start, end, block.version, len(part))
-            yield Summary(stretch, coarse.pack(late=late), fine.pack(late=late))
-            start, done = end + 1, done + len(part)
+        fine = cells.reduce(block, CELL_ROWS)
+        firsts, lasts = fine.ends[:, :, 0].T
+        edges = np.arange(0, len(firsts), SUMMARY_ROWS // CELL_ROWS)
+        # Late samples that share a time must stay together.
+        edges = edges[(edges == 0) | (firsts[edges] > lasts[edges - 1])]
+        coarse = fine.merged(edges)
+        wholes, parts = coarse.records(late=late), fine.records(late=late)
+        for number, (first, after) in enumerate(itertools.pairwise([*edges, len(parts)])):
+            end = int(lasts[after - 1])
+            stretch = Stretch(start, end, block.version, int(coarse.rows[number]))
+            yield Summary(stretch, wholes[number].tobytes(), parts[first:after].tobytes())
+            start = end + 1

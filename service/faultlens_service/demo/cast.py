@@ -1,14 +1,16 @@
 """The demo's plants, and what can go wrong with each."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from importlib.resources import files
 from typing import Any
 
+from faultlens import fit
 from faultlens.model import parse_model
 from faultlens_service.demo.rig import Fault, Rig, Swing
 
-# These plants make 250,000 readings an hour. At the usual 4, noise alone would mark 16 as outliers.
+# These plants make 290,000 readings an hour. At the usual 4, noise alone would mark 18 as outliers.
 N_SIGMA = 6
+FITTED_SAMPLES = 3_000
 
 
 @dataclass(frozen=True, slots=True)
@@ -65,7 +67,34 @@ def cast() -> list[Member]:
             },
             history=600,
         ),
+        _learned(
+            _member(
+                "learned",
+                "three-tank",
+                "Tanks, fitted from data",
+                {"pump_1": Swing(2.1, 0.2, 300), "pump_2": Swing(1.8, 0.2, 500)},
+                {
+                    "level_3": (1.5, "Level 3 reads 1.5 cm high"),
+                    "outflow": (-0.5, "The flow meter reads 0.5 L/min low"),
+                },
+                history=1800,
+            )
+        ),
     ]
+
+
+def _learned(member: Member) -> Member:
+    """The same plant, watched by a model that knows only its healthy data."""
+    model = member.rig.model
+    fitted = fit(member.rig.run(FITTED_SAMPLES), inputs=model.inputs).document
+    member.rig.steps = 0  # the history starts here, and the plant carries on
+    document = {
+        **fitted,
+        "name": member.document["name"],
+        "units": {name: model.units[name] for name in model.parts},
+        "alarms": {**fitted["alarms"], "n_sigma": max(N_SIGMA, fitted["alarms"].get("n_sigma", 0))},
+    }
+    return replace(member, document=document)
 
 
 def _member(

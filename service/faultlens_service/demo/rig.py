@@ -45,7 +45,7 @@ class Rig:
     def run(self, samples: int) -> dict[str, Vector]:
         """The next samples, with `time` in seconds from the first."""
         model, steps = self.model, self.steps + np.arange(samples)
-        time = steps * model.sample_period
+        time = steps.astype(np.float64) * model.sample_period
         # A declared fault of one part goes through that part, as in `simulate`.
         parts = {fault.name: fault.signal for fault in model.faults if fault.signal}
         sizes = {parts.get(f.name, f.name): f.size for f in self.faults if f.active}

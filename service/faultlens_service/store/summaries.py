@@ -14,6 +14,13 @@ from faultlens_service.store.columns import EARLIEST
 from faultlens_service.store.tables import summaries
 
 _rows = summaries.c
+_INSERT = summaries.insert()
+_LAST_END = (
+    sa.select(_rows.end)
+    .where(_rows.plant == sa.bindparam("plant"), _rows.late == sa.bindparam("late"))
+    .order_by(_rows.start.desc())
+    .limit(1)
+)
 
 
 class Kind(NamedTuple):
@@ -53,7 +60,7 @@ def add(connection: sa.Connection, kind: Kind, new: Sequence[Summary]) -> None:
         for stretch, coarse, fine in new
     ]
     if rows:
-        connection.execute(summaries.insert(), rows)
+        connection.execute(_INSERT, rows)
 
 
 def stretches(connection: sa.Connection, kind: Kind, start: int, end: int) -> list[Stretch]:
@@ -64,8 +71,7 @@ def stretches(connection: sa.Connection, kind: Kind, start: int, end: int) -> li
 
 def frontier(connection: sa.Connection, kind: Kind) -> int:
     """The first time after the last summary."""
-    last = sa.select(_rows.end).where(_of(kind)).order_by(_rows.start.desc()).limit(1)
-    end: int | None = connection.scalar(last)
+    end: int | None = connection.scalar(_LAST_END, kind._asdict())
     return EARLIEST if end is None else end + 1
 
 
