@@ -7,6 +7,8 @@ import { operation, prose } from "./pages/operation.js";
 import { boot, navigation } from "./parts/shell.js";
 import { failure, heading } from "./parts/widgets.js";
 
+const FIRST_TAGS = ["plants", "samples", "alarms", "webhooks"];
+
 boot(async (signal) => {
   const root = byId("page");
   entitle("HTTP API");
@@ -14,7 +16,7 @@ boot(async (signal) => {
   try {
     const api = await get("openapi.json", {}, signal);
     /** @type {Map<string, HTMLElement[]>} */
-    const groups = new Map();
+    const groups = new Map(FIRST_TAGS.map((tag) => [tag, []]));
     for (const [path, methods] of Object.entries(api.paths)) {
       for (const [method, described] of Object.entries(methods)) {
         const tag = described.tags?.[0] ?? "other";

@@ -77,7 +77,7 @@ export class Chart {
       "",
       named && h("span", `key ${look}`, `${look} `),
       amount(value, this.unit, this.scene?.limit ? 2 : digits),
-      sigma != null && value != null && h("span", "quiet", ` σ ${number(sigma, 2)}`),
+      sigma != null && value != null && h("span", "quiet", ` (σ ${number(sigma, 2)})`),
     );
   }
 }

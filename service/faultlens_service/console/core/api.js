@@ -5,6 +5,8 @@ import { token } from "./session.js";
 /** @typedef {Record<string, string | number | boolean | string[] | null | undefined>} Query */
 /** @typedef {{query?: Query, json?: unknown, body?: BodyInit, accept?: string, signal?: AbortSignal}} Options */
 
+const PATIENCE_MS = 30_000;
+
 export const ROOT = new URL("../../", import.meta.url);
 
 /** Tells of `reached`, `lost` and `unauthenticated`. */
@@ -77,7 +79,9 @@ export async function call(method, path, options) {
 
 /** @param {string} path @param {Query} [query] @param {AbortSignal} [signal] */
 export function get(path, query, signal) {
-  return call("GET", path, { query, signal });
+  // A request into a dead network would otherwise hold up its page's polling for minutes.
+  const limits = [AbortSignal.timeout(PATIENCE_MS), ...(signal ? [signal] : [])];
+  return call("GET", path, { query, signal: AbortSignal.any(limits) });
 }
 
 /** All pages of a list. @param {string} path @param {Query} query @param {AbortSignal} [signal] */

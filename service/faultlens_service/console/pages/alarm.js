@@ -71,7 +71,7 @@ function aroundOnset({ start, raised, cleared }, { model, latest }) {
 function summary(alarm, { model }, changed) {
   const { plant, suspects, size, sigma, start, raised, cleared, failure } = alarm;
   const unit = unitOf(model, suspects[0] ?? "");
-  const spread = sigma !== null && h("span", "quiet", ` σ ${number(sigma, 2)}`);
+  const spread = sigma !== null && h("span", "quiet", ` (σ ${number(sigma, 2)})`);
   const where = h("span", "lead grow", "on ", h("a", { href: plantHref(plant) }, plant));
   const evidence = facts([
     [suspects.length > 1 ? "Suspects, best first" : "Suspect", listed(suspects, 12)],

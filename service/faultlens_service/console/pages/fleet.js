@@ -29,7 +29,7 @@ export function fleetPage({ root, query, signal }) {
   const finder = h("input", {
     type: "search",
     value: view.find,
-    placeholder: "Find a plant or a faulty part",
+    placeholder: "Find a plant or part",
     "aria-label": "Find a plant",
     oninput: () => change({ find: finder.value.trim() }),
   });

@@ -95,7 +95,13 @@ export function operation(
   return h(
     "details",
     "",
-    h("summary", "", h("span", "method", method), h("code", "", path), h("span", "quiet", summary)),
+    h(
+      "summary",
+      "",
+      h("span", "method", method),
+      h("code", "", path),
+      h("span", "quiet", summary.toLowerCase()),
+    ),
     h(
       "div",
       "stack",
@@ -105,9 +111,13 @@ export function operation(
       listing("Parameters", given),
       requestBody && body(api, "Body", requestBody.content, true),
       body(api, `Reply ${status}`, content, false),
-      answers
-        .filter(([code]) => !code.startsWith("2"))
-        .map(([code, answer]) => h("small", "", `${code}: `, prose(answer.description))),
+      h(
+        "div",
+        "",
+        answers
+          .filter(([code]) => !code.startsWith("2"))
+          .map(([code, answer]) => h("small", "", `${code}: `, prose(answer.description))),
+      ),
     ),
   );
 }

@@ -25,10 +25,11 @@ const MOST_LISTED = 5;
 export function plantPage(visit) {
   const { root, id, signal } = visit;
   const [top, errors, charts, more] = [h("div", "stack"), h("div"), h("div"), h("div", "stack")];
+  const [alarms, alarmErrors] = [h("div", "stack"), h("div")];
   entitle(id);
   fill(top, heading(id));
   fill(charts, loading("the plant"));
-  fill(root, top, errors, demoPanel(signal, id), charts, more);
+  fill(root, top, errors, demoPanel(signal, id), alarmErrors, alarms, charts, more);
 
   /** @type {Status} */
   let status;
@@ -42,10 +43,9 @@ export function plantPage(visit) {
     const query = { plant: id, active: true, order: "newest" };
     const { items } = await get("v1/alarms", query, signal);
     viewer?.watch(items);
-    patch(
-      top,
-      summary(status, items, viewer?.last, () => refreshAlarms?.()),
-    );
+    const [title, ...troubles] = summary(status, items, viewer?.last, () => refreshAlarms?.());
+    patch(top, title);
+    patch(alarms, troubles);
   };
   /** @param {{type: string, items?: {time: number}[]}} message */
   const hear = (message) => {
@@ -74,7 +74,7 @@ export function plantPage(visit) {
     }
     if (status.latest) viewer?.reach(status.latest.time);
     if (before) return refreshAlarms?.();
-    refreshAlarms = poll(signal, ALARMS_MS, loadAlarms, reportIn(errors));
+    refreshAlarms = poll(signal, ALARMS_MS, loadAlarms, reportIn(alarmErrors));
     listen(id, signal, hear);
   };
   const refresh = poll(signal, STATUS_MS, load, (error) => {

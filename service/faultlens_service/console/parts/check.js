@@ -34,7 +34,8 @@ export function checkReport(check, model = {}) {
     check.warnings.map((warning) => notice("warning", warning)),
     h("h3", "", "Which faults can be told apart"),
     likeness(parts),
-    h("h3", "", "The smallest fault that is seen, within so many samples"),
+    h("h3", "", "The smallest fault that is seen"),
+    h("small", "", "In its own unit, nine times in ten, within so many samples."),
     scrolling("Smallest faults", table(headings, rows)),
   );
 }

@@ -15,7 +15,13 @@ export function demoPanel(signal, only) {
   const [body, errors] = [h("div"), h("div")];
   const hint = "Inject a fault into the simulation, and watch it being found and named.";
   const title = h("p", "", h("strong", "", "Demo. "), h("span", "quiet", hint));
-  const panel = h("section", { class: "demo", "aria-label": "Demo" }, title, body, errors);
+  const panel = h(
+    "section",
+    { class: only ? "demo slim" : "demo", "aria-label": "Demo" },
+    title,
+    body,
+    errors,
+  );
 
   /** @param {Fault} fault */
   const toggle = ({ plant, name, label, active }) => {

@@ -63,7 +63,6 @@ export class History {
     const kept = this.rows.filter(({ time }) => time >= range.from);
     const last = kept.at(-1)?.time;
     if (last === undefined || kept.length > 3 * POINTS) return this.load(range, fields);
-    if (last >= range.to) return;
     const fresh = await this.read({ from: last, to: range.to }, fields);
     this.rows = [...kept, ...fresh.filter(({ time }) => time > last)];
   }

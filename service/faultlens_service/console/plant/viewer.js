@@ -27,6 +27,7 @@ export class Viewer {
   /** What must be asked for again. */
   due = { view: true, alarms: true, tail: false };
   isLive = false;
+  loadedUntil = 0;
   places = {
     tabs: h("div"),
     time: h("div", "row"),
@@ -140,7 +141,10 @@ export class Viewer {
       if (due.view || due.alarms) await history.loadAlarms(range);
       const specs = this.arrange();
       const isSame = String(fieldsOf(specs)) === String(fieldsOf(this.shown));
-      await history[isSame && !due.view ? "extend" : "load"](range, fieldsOf(specs));
+      const until = Math.min(range.to, view.extent.to);
+      if (due.view || !isSame) await history.load(range, fieldsOf(specs));
+      else if (until > this.loadedUntil) await history.extend(range, fieldsOf(specs));
+      this.loadedUntil = until;
       if (!isSame)
         this.stack.hold(specs.map(({ name, what, unit }) => new Chart(name, what, unit)));
       this.shown = specs;
