@@ -9,7 +9,7 @@ from faultlens.errors import CheckpointError
 from faultlens.model import Model
 from faultlens.monitor import start_after
 from faultlens.results import Record
-from faultlens_service import alarming, silence
+from faultlens_service import alarming, clock, silence
 from faultlens_service.errors import UnworkableModelError
 from faultlens_service.gathering import Gathering
 from faultlens_service.intake import Intake
@@ -155,7 +155,7 @@ def _statuses(connection: Connection, chosen: list[Plant]) -> list[Status]:
             duplicates=plant.counters.duplicates,
             late=plant.counters.late,
             retention=plant.retention,
-            dated=plant.dated,
+            dated=clock.on_calendar(plant.dated, plant.last_time),
             latest=latest[plant.key].results()[0] if plant.key in latest else None,
             health=health[plant.key],
             active_alarms=active.get(plant.id, []),

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import Literal
 
 from faultlens.telemetry.batch import MICROSECONDS
+from faultlens_service import clock
 from faultlens_service.paging import Page
 from faultlens_service.store import alarms, models, plants
 from faultlens_service.store.alarms import AlarmRecord
@@ -50,7 +51,7 @@ class Overview:
             version=plant.version,
             samples=plant.samples,
             last_time=None if plant.last_time is None else plant.last_time / MICROSECONDS,
-            dated=plant.dated,
+            dated=clock.on_calendar(plant.dated, plant.last_time),
             verdict=_verdict(plant, {alarm["kind"] for alarm in active}),
             active_alarms=active,
         )

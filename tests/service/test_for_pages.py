@@ -47,7 +47,7 @@ def test_the_brief_list_follows_samples_alarms_and_a_new_name(server):
     }
     assert [brief(new)[key] for key in ("name", "last_time", "verdict")] == ["<b>", None, "waiting"]
     new.put(TANK | {"name": "tank", "Q": 1})
-    new.send(level(["2023-11-15T12:00:00Z"]))
+    new.send(level([1_700_000_000]))
     assert [brief(new)[key] for key in ("name", "dated", "verdict")] == ["tank", True, "ok"]
 
 

@@ -15,8 +15,13 @@ include-path-regex = "^/v1/plants/[{]id[}]/"
 parameters = { "path.id" = "tank" }
 
 [[operations]]
-include-path-regex = "^/v1/alarms/[{]id[}]/"
+include-path-regex = "^/v1/alarms/[{]id[}]"
 parameters = { "path.id" = 1 }
+
+# It would learn the tank's id from a list, and leave the later routes nothing to work on.
+[[operations]]
+include-name = "DELETE /v1/plants/{id}"
+parameters = { "path.id" = "other" }
 """
 EXAMPLES = os.environ.get("FAULTLENS_TEST_EXAMPLES", "10")
 # The slow sweep of boundary values goes to the database that refuses more of them.

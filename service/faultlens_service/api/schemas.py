@@ -128,7 +128,7 @@ class Status(Registration):
     duplicates: int
     late: int
     retention: float | None = Field(description="Seconds of history to keep, or null for all.")
-    dated: bool = Field(description="Whether its samples had dates.")
+    dated: bool = Field(description="Whether its times are Unix seconds.")
     latest: Result | None
     health: Health
     active_alarms: list[Alarm]
@@ -140,7 +140,7 @@ class Brief(BaseModel):
     version: int
     samples: int
     last_time: float | None
-    dated: bool = Field(description="Whether its samples had dates.")
+    dated: bool = Field(description="Whether its times are Unix seconds.")
     verdict: Verdict
     active_alarms: list[Alarm]
 

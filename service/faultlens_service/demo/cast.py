@@ -30,7 +30,7 @@ def cast() -> list[Member]:
             "Three tanks",
             {"pump_1": Swing(2.1, 0.3, 900), "pump_2": Swing(1.8, 0.3, 1300)},
             {
-                "leak": (40, "A 40 mm² hole in tank 1"),
+                "leak": (15, "A 15 mm² hole in tank 1"),
                 "level_2_bias": (2, "Level 2 reads 2 cm high"),
             },
             history=3600,

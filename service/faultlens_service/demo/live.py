@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from typing import Any
 
 import httpx
+import numpy as np
 
 from faultlens_service.demo.cast import Member
 from faultlens_service.demo.telling import finding
@@ -41,7 +42,8 @@ class Stream:
             truth = "; ".join(f.label for f in self._rig.faults if f.active) or "healthy"
             columns = self._rig.run(min(due, MOST_SAMPLES))
             batch: dict[str, Any] = {name: values.tolist() for name, values in columns.items()}
-            batch["time"] = (columns["time"] + self._began).tolist()
+            moments = np.rint((columns["time"] + self._began) * 1000).astype("datetime64[ms]")
+            batch["time"] = np.datetime_as_string(moments, timezone="UTC").tolist()
             for alarm in self._post(batch):
                 when = time.strftime("%X", time.localtime(alarm["cleared"] or alarm["raised"]))
                 print(
