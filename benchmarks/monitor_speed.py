@@ -1,11 +1,12 @@
-"""`Monitor.run`, with its default diagnosis, beside statsmodels' Kalman filter and filterpy.
+"""`Monitor.run` and `step`, with their diagnosis, beside statsmodels' Kalman filter and filterpy.
 
 Each is given the same plant and samples, is timed from its construction, and must agree on the
-state. The repeats are interleaved, so that a busy machine slows all three alike.
+state. The repeats are interleaved, so that a busy machine slows both alike.
 """
 
 import time
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 from filterpy.kalman import KalmanFilter as FilterpyFilter
@@ -18,7 +19,7 @@ from faultlens.monitor import warm_up
 from faultlens.simulation import simulate
 
 SIZES = [(3, 3, 200_000), (12, 8, 100_000), (50, 30, 20_000)]  # states, outputs, samples
-FILTERPY_SAMPLES = 5_000
+MISSING = 0.05
 REPEATS = 5
 
 Columns = dict[str, Vector]
@@ -57,17 +58,41 @@ def filterpy(model: faultlens.Model, columns: Columns) -> Matrix:
     return np.array(states)
 
 
-def microseconds(run: Callable[..., Matrix], model: faultlens.Model, columns: Columns) -> float:
+def stepping(model: faultlens.Model, samples: list[dict[str, float]]) -> Matrix:
+    """The last state alone."""
+    monitor = faultlens.Monitor(model)
+    *_, last = map(monitor.step, samples)
+    return np.array([[last[f"state.{name}"] for name in model.states]])
+
+
+def as_samples(columns: Columns) -> list[dict[str, float]]:
+    rows = np.column_stack(list(columns.values())).tolist()
+    return [dict(zip(columns, row, strict=True)) for row in rows]
+
+
+def with_holes(model: faultlens.Model, columns: Columns) -> Columns:
+    random = np.random.default_rng(0)
+    return columns | {
+        name: np.where(random.random(len(columns[name])) < MISSING, np.nan, columns[name])
+        for name in model.outputs
+    }
+
+
+def microseconds(run: Callable[..., Matrix], model: faultlens.Model, data: Any) -> float:
     start = time.perf_counter()
-    samples = len(run(model, columns))
-    return (time.perf_counter() - start) / samples * 1e6
+    run(model, data)
+    return (
+        (time.perf_counter() - start) / len(data if isinstance(data, list) else data["time"]) * 1e6
+    )
 
 
 def require_agreement(model: faultlens.Model, columns: Columns) -> None:
     """With the gate off, since the peers drop no value."""
-    ungated = ours(faultlens.load_model(model.document | {"alarms": {"gate": False}}), columns)
-    for peer in (statsmodels, filterpy):
-        np.testing.assert_allclose(ungated, peer(model, columns), atol=1e-6)
+    ungated = faultlens.load_model(model.document | {"alarms": {"gate": False}})
+    holed, expected = with_holes(model, columns), filterpy(model, columns)
+    np.testing.assert_allclose(ours(ungated, columns), statsmodels(model, columns), atol=1e-6)
+    np.testing.assert_allclose(ours(ungated, holed), statsmodels(model, holed), atol=1e-6)
+    np.testing.assert_allclose(stepping(ungated, as_samples(columns)), expected[-1:], atol=1e-6)
 
 
 def spread(ratios: Vector) -> str:
@@ -76,27 +101,30 @@ def spread(ratios: Vector) -> str:
 
 def main() -> None:
     warm_up()
-    titles = "states, outputs | µs a sample | statsmodels | filterpy | × statsmodels | × filterpy"
-    print(f"| {titles} | µs with 5% missing |\n" + "| --- " * 7 + "|")
+    print(
+        "| work | states, outputs | faultlens, µs | peer, µs | times as fast |\n"
+        + "| --- " * 5
+        + "|"
+    )
+    rows = []
     for states, outputs, samples in SIZES:
         model = random_plant(np.random.default_rng(states), states, outputs)
         columns = simulate(model, samples, inputs={"u0": np.zeros(samples)}).columns
-        short = {name: column[:FILTERPY_SAMPLES] for name, column in columns.items()}
+        short = {name: column[: samples // 10] for name, column in columns.items()}
         require_agreement(model, short)
-        holes = np.random.default_rng(0).random((outputs, FILTERPY_SAMPLES)) < 0.05
-        holed = short | {
-            name: np.where(hole, np.nan, short[name])
-            for name, hole in zip(model.outputs, holes, strict=True)
+        holed = with_holes(model, short)
+        contests = {
+            "`run`, beside statsmodels": ((ours, columns), (statsmodels, columns)),
+            "the same, 5% missing": ((ours, holed), (statsmodels, holed)),
+            "`step`, beside filterpy": ((stepping, as_samples(short)), (filterpy, short)),
         }
-        work = [(ours, columns), (statsmodels, columns), (filterpy, short), (ours, holed)]
-        own, first, second, slow = np.array(
-            [[microseconds(run, model, data) for run, data in work] for _ in range(REPEATS)]
-        ).T
-        print(
-            f"| {states}, {outputs} | {np.median(own):.2f} | {np.median(first):.1f} "
-            f"| {np.median(second):.1f} | {spread(first / own)} | {spread(second / own)} "
-            f"| {np.median(slow):.0f} |"
-        )
+        for place, (work, pair) in enumerate(contests.items()):
+            own, peer = np.array(
+                [[microseconds(run, model, data) for run, data in pair] for _ in range(REPEATS)]
+            ).T
+            times = f"{np.median(own):.3g} | {np.median(peer):.3g} | {spread(peer / own)}"
+            rows.append((place, states, f"| {work} | {states}, {outputs} | {times} |"))
+    print("\n".join(row for _, _, row in sorted(rows)))
 
 
 if __name__ == "__main__":

@@ -86,9 +86,20 @@ class Tracker:
         self, times: Integers, values: Matrix, table: Matrix, first: int, dropped: Mask = _NONE
     ) -> int:
         if self._bundle is None:
-            estimator = self.layout.system, self.belief, self.gains, self.work
-            diagnosis = self.rules, self.report, self.probes, self.watch, self.history
-            self._bundle = bundled(Filter(*estimator, *diagnosis, self.limits, self.screen))
+            parts = Filter(
+                self.layout.system,
+                self.belief,
+                self.gains,
+                self.work,
+                self.rules,
+                self.report,
+                self.probes,
+                self.watch,
+                self.history,
+                self.limits,
+                self.screen,
+            )
+            self._bundle = bundled(parts)
             self._loop = without_dispatch(filter_samples)
         assert values.flags.carray, "The loop takes its arrays' layout on trust."
         stop = self._loop(self._bundle, times, values, table, dropped, first)
