@@ -11,8 +11,7 @@ COPY filters filters
 COPY service service
 RUN python -m venv /opt/faultlens \
  && /opt/faultlens/bin/pip install --no-cache-dir --constraint constraints.txt ".[mqtt,nats]"
-RUN NUMBA_CACHE_DIR=/opt/faultlens/kernels \
-    python -c "from faultlens.monitor import warm_up; warm_up()"
+RUN NUMBA_CACHE_DIR=/opt/faultlens/kernels python -m faultlens.warming
 COPY deploy/image/ /opt/faultlens/
 
 FROM base

@@ -7,6 +7,7 @@ from contextlib import asynccontextmanager
 from anyio.to_thread import run_sync
 
 from faultlens.monitor import warm_up
+from faultlens.warming import warm_up_fit
 from faultlens_service.brokers import readers
 from faultlens_service.desk import Desk
 from faultlens_service.feed import Feed
@@ -57,6 +58,7 @@ def prepare(settings: Settings) -> None:
     finally:
         database.close()
     warm_up()
+    warm_up_fit()  # for the fits' processes, which find it in the cache
 
 
 @asynccontextmanager
