@@ -38,19 +38,25 @@ __all__ = [
 ]
 
 # Loaded on first use: a command that needs no filter should not wait for NumPy and Numba.
-_MODULES = (
-    *("errors", "model", "fitting", "diagnosis.alarm", "results"),
-    *("checking", "monitor", "smoothing"),
-)
+_HOMES = {
+    "checking": ("CheckReport", "check"),
+    "diagnosis.alarm": ("Alarm",),
+    "errors": ("CheckpointError", "DataError", "FaultlensError", "ModelError"),
+    "fitting": ("Fit", "fit", "fit_with_report", "save_model"),
+    "model": ("Model", "load_model"),
+    "monitor": ("Monitor",),
+    "results": ("Results",),
+    "smoothing": ("smooth",),
+}
 
+if not TYPE_CHECKING:  # A type checker that saw this would pass any misspelt name.
 
-def __getattr__(name: str) -> Any:
-    if name in __all__:
-        for module in _MODULES:
-            if found := getattr(import_module(f"faultlens.{module}"), name, None):
-                globals()[name] = found
-                return found
-    raise AttributeError(f"module 'faultlens' has no attribute {name!r}")
+    def __getattr__(name: str) -> Any:
+        for module, names in _HOMES.items():
+            if name in names:
+                globals()[name] = getattr(import_module(f"faultlens.{module}"), name)
+                return globals()[name]
+        raise AttributeError(f"module 'faultlens' has no attribute {name!r}")
 
 
 def __dir__() -> list[str]:
