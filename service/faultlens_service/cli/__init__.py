@@ -8,7 +8,17 @@ from typing import Annotated
 import typer
 
 from faultlens.errors import FaultlensError
-from faultlens_service.cli import check, compare, demo, fit, replay, serve, simulate, token
+from faultlens_service.cli import (
+    check,
+    compare,
+    demo,
+    examples,
+    fit,
+    replay,
+    serve,
+    simulate,
+    token,
+)
 
 # With no markup mode, help comes at once and users' text is never read as markup.
 app = typer.Typer(
@@ -20,7 +30,7 @@ app = typer.Typer(
 )
 _COMMANDS = (
     *(demo.demo, serve.serve, fit.fit, replay.replay),
-    *(check.check, simulate.simulate, compare.compare),
+    *(check.check, simulate.simulate, compare.compare, examples.examples),
 )
 for command in _COMMANDS:
     app.command()(command)
