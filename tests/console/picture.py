@@ -7,7 +7,7 @@ import sys
 from tests.console.browsers import chromium
 from tests.service.servers import FAULTLENS
 
-SIZE = {"width": 1120, "height": 810}
+SIZE = {"width": 1120, "height": 866}
 
 
 def main(path):

@@ -157,6 +157,7 @@ def test_failed_deliveries_can_be_retried_unless_later_news_has_arrived(server, 
     over, lasting = publish(plant, cleared=5.0), publish(plant, number=1001)
     hook.settled()
     assert [d["state"] for d in hook.deliveries(limit=1)] == ["superseded", "delivered", "failed"]
+    assert hook.deliveries(limit=1, order="newest") == hook.deliveries()[::-1]
     hook.receiver.answer = lambda post: 200
     assert hook.post("retry") == {"retried": 1}
     assert hook.settled().events() == [("cleared", over), ("raised", lasting)]

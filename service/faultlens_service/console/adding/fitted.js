@@ -26,7 +26,7 @@ const MOST_CHARTS = 3;
 /** Never 100%, which no prediction reaches. @param {number | null} share */
 function percentage(share) {
   if (share === null) return "–";
-  return share > 0.999 ? ">99.9%" : `${number(100 * share)}%`;
+  return share > 0.999 ? ">99.9%" : `${number(Math.round(1000 * share) / 10, 6)}%`;
 }
 
 /** @param {Fitted} fitted @param {string} name @param {AbortSignal} signal */
@@ -77,17 +77,19 @@ export function fitReport({ model, yaml, report, predictions }, name, signal) {
   return [
     facts([
       ["Data", `${counted(report.rows, "row")}, ${number(model.sample_period, 6)} s apart`],
-      ["Expected false alarms", share !== null && `${percentage(share)} of healthy samples`],
+      [
+        "Expected false alarms",
+        share !== null && `${(100 * share).toFixed(2)}% of healthy samples`,
+      ],
     ]),
-    h("p", "quiet", `Method: ${report.method}.`),
-    report.warnings.map((warning) => notice("warning", warning)),
-    scrolling(
-      "Outputs",
-      table(
-        [hasMore ? "Output (choose one to plot)" : "Output", "Error, a step ahead#", "Explained#"],
-        rows,
-      ),
+    h(
+      "p",
+      "quiet",
+      `Method: ${report.method}. Errors are of predictions one step ahead, on held-out rows.`,
+      hasMore && " Choose an output to plot it.",
     ),
+    report.warnings.map((warning) => notice("warning", warning)),
+    scrolling("Outputs", table(["Output", "Error#", "Explained#"], rows)),
     stack.element,
     dropped.length > 0 &&
       h("details", "", h("summary", "", "Columns left out"), h("ul", "", dropped)),

@@ -8,7 +8,7 @@ import { around, bisect, quantile, timeTicks, valueTicks } from "./axes.js";
 /** @typedef {{range: Range, traces: Trace[], episodes: Episode[], outliers: number[], limit?: number, zero?: boolean}} Scene */
 /** @typedef {{pen: CanvasRenderingContext2D, x: (time: number) => number, y: (value: number) => number, right: number, bottom: number, colour: (name: string) => string}} Sheet */
 
-export const MARGIN = { left: 58, right: 12, top: 6, bottom: 22 };
+export const MARGIN = { left: 58, right: 12, top: 14, bottom: 22 };
 export const BAND_SIGMAS = 2;
 
 /** @param {HTMLCanvasElement} canvas @param {Scene} scene */
@@ -16,7 +16,7 @@ export function draw(canvas, scene) {
   const { clientWidth: width, clientHeight: height } = canvas;
   const pen = canvas.getContext("2d");
   if (!pen || !width) return;
-  canvas.width = Math.round(width * devicePixelRatio);
+  canvas.width = Math.round(width * devicePixelRatio); // which also clears it
   canvas.height = Math.round(height * devicePixelRatio);
   pen.scale(devicePixelRatio, devicePixelRatio);
   const style = getComputedStyle(canvas);
@@ -46,8 +46,8 @@ export function draw(canvas, scene) {
   if (scene.zero) rule(sheet, 0, []);
   for (const level of scene.limit ? [scene.limit, -scene.limit] : []) rule(sheet, level, [5, 4]);
   for (const trace of traces) drawLine(sheet, trace, range);
-  label(sheet, scene.episodes);
   for (const outlier of scene.outliers) mark(sheet, outlier);
+  label(sheet, scene.episodes);
 }
 
 /** @param {Trace} trace @param {Range} range @returns {Trace} */
@@ -95,7 +95,7 @@ function drawAxes({ pen, x, y, right, bottom, colour }, range, span) {
     pen.fillRect(Math.round(x(at)), bottom, 1, 4);
     pen.fillStyle = colour("quiet");
     const half = pen.measureText(label).width / 2;
-    pen.fillText(label, Math.min(x(at), right + MARGIN.right - half - 2), bottom + 13);
+    if (x(at) + half <= right + MARGIN.right) pen.fillText(label, x(at), bottom + 13);
   }
   pen.fillStyle = colour("edge");
   pen.fillRect(MARGIN.left, bottom, right - MARGIN.left, 1);
@@ -145,9 +145,9 @@ function label({ pen, x, right, colour }, episodes) {
 function mark({ pen, x, colour }, time) {
   pen.fillStyle = colour("warning");
   pen.beginPath();
-  pen.moveTo(x(time) - 5, 0);
-  pen.lineTo(x(time) + 5, 0);
-  pen.lineTo(x(time), 8);
+  pen.moveTo(x(time) - 4, 0);
+  pen.lineTo(x(time) + 4, 0);
+  pen.lineTo(x(time), 7);
   pen.fill();
 }
 

@@ -70,13 +70,15 @@ export function listen(id, signal, hear) {
 /** Shows a banner for as long as the service does not answer. */
 export function watchConnection() {
   let lost = false;
+  let reached = Date.now();
   link.addEventListener("lost", () => {
     if (lost) return;
     lost = true;
-    const since = `Nothing here is newer than ${clock(Date.now() / 1000)} UTC. Trying again…`;
+    const since = `Nothing here is newer than ${clock(reached / 1000)} UTC. Trying again…`;
     patch(byId("connection"), h("p", "", h("strong", "", "Connection lost. "), since));
   });
   link.addEventListener("reached", () => {
+    reached = Date.now();
     if (!lost) return;
     lost = false;
     patch(byId("connection"));

@@ -70,12 +70,14 @@ function aroundOnset({ start, raised, cleared }, { model, latest }) {
 /** @param {Alarm} alarm @param {Status} status @param {() => unknown} changed */
 function summary(alarm, { model }, changed) {
   const { plant, suspects, size, sigma, start, raised, cleared, failure } = alarm;
+  const isDeclared = model.faults.some(({ name }) => name === suspects[0]);
+  const isAllowedFor = !isDeclared && ["bias", "drift", "gain"].includes(failure ?? "");
   const unit = unitOf(model, suspects[0] ?? "");
   const spread = sigma !== null && h("span", "quiet", ` (σ ${number(sigma, 2)})`);
   const where = h("span", "lead grow", "on ", h("a", { href: plantHref(plant) }, plant));
   const evidence = facts([
     [suspects.length > 1 ? "Suspects, best first" : "Suspect", listed(suspects, 12)],
-    ["Size", size !== null && [size > 0 && "+", amount(size, unit), spread]],
+    ["Size", size !== null && [size > 0 && failure !== "noise" && "+", amount(size, unit), spread]],
     ["Failure", failure],
     ["Began", moment(start)],
     ["Raised", raised > start ? `${duration(raised - start)} later` : "at once"],
@@ -88,6 +90,12 @@ function summary(alarm, { model }, changed) {
       "card padded stack",
       h("p", "lead", alarm.message),
       evidence,
+      isAllowedFor &&
+        h(
+          "small",
+          "",
+          "Once a part is named, the filter allows for its error. So its residual goes back to normal, though the fault lasts.",
+        ),
       alarm.acknowledged && h("p", "quiet", `Acknowledged ${signed(alarm.acknowledged)}`),
       alarm.shelved && h("p", "quiet", `Shelved ${signed(alarm.shelved)}`),
     ),

@@ -14,7 +14,7 @@ export function settingsPage({ root, signal }) {
   entitle("Settings");
   const sections = [
     may("admin") && section("Webhooks", webhooksPanel(signal)),
-    section("Access", access()),
+    !me.demo && section("Access", access()),
     section("Theme", themes()),
   ];
   fill(root, heading("Settings"), h("div", "stack narrow", sections));

@@ -141,7 +141,7 @@ export function alarmList(alarms, changed, withPlant = false) {
         h("div", "", alarm.message),
         notes.length > 0 && h("small", "", notes.join(" · ")),
       ),
-      alarmControls(alarm, changed),
+      (cleared === null || shelved) && alarmControls(alarm, changed),
     );
   });
   return h("ul", "card alarms", items);

@@ -1,6 +1,6 @@
 /** Sending a plant a file, or the line that does so from a shell. */
 
-import { call, plantPath } from "../core/api.js";
+import { call, plantPath, search } from "../core/api.js";
 import { fill, h } from "../core/dom.js";
 import { counted, listed } from "../core/format.js";
 import { plantHref } from "../core/route.js";
@@ -31,7 +31,7 @@ export function replayPanel(id, reading = {}) {
     dropZone("Drop a file to replay, or choose one", "CSV, Excel, Parquet or JSON", send),
     outcome,
     h("p", "quiet", "Or send it from a shell:"),
-    command(curl(path, "--data-binary @samples.csv")),
+    command(curl(`${path}?${search(reading)}`.replace(/\?$/, ""), "--data-binary @samples.csv")),
   );
 }
 

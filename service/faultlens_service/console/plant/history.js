@@ -21,6 +21,9 @@ export class History {
   /** Newest first. @type {Alarm[]} */
   alarms = [];
   hasMoreAlarms = false;
+  /** Those that the rows hold. @type {string[]} */
+  fields = [];
+  isThinned = false;
 
   /** @param {string} id @param {AbortSignal} signal */
   constructor(id, signal) {
@@ -56,10 +59,13 @@ export class History {
   /** @param {Range} range @param {string[]} fields */
   async load(range, fields) {
     this.rows = await this.read(range, fields);
+    this.fields = fields;
+    this.isThinned = this.rows.length > 0.9 * POINTS;
   }
 
-  /** Adds what has come since, also during a lost connection. @param {Range} range @param {string[]} fields */
-  async extend(range, fields) {
+  /** Adds what has come since, also during a lost connection. @param {Range} range */
+  async extend(range) {
+    const { fields } = this;
     const kept = this.rows.filter(({ time }) => time >= range.from);
     const last = kept.at(-1)?.time;
     if (last === undefined || kept.length > 3 * POINTS) return this.load(range, fields);

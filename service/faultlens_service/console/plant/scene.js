@@ -1,6 +1,6 @@
 /** What one chart shows of the history in view. */
 
-import { headline, toneOf } from "../parts/alarms.js";
+import { KINDS, toneOf } from "../parts/alarms.js";
 
 /** @import {Range} from "../charts/axes.js" */
 /** @import {Scene} from "../charts/draw.js" */
@@ -26,7 +26,7 @@ export function sceneOf({ lines, parts, limit, zero }, range, rows, alarms) {
       .map((alarm) => ({
         from: alarm.start,
         to: alarm.cleared ?? range.to,
-        label: headline(alarm),
+        label: KINDS[alarm.kind] ?? alarm.kind,
         blamed:
           blames(alarm) || (alarm.kind === "model_mismatch" && !alarm.suspects.length && !!limit),
         tone: toneOf(alarm),

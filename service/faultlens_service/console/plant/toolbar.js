@@ -39,9 +39,11 @@ export function timeControls(view, follow, move) {
 /** @param {Range} range */
 export function rangeText({ from, to }) {
   if (!isDate(from) || !isDate(to)) {
-    const digits = 3 + Math.max(0, Math.ceil(Math.log10(Math.abs(to) / (to - from) || 1)));
-    return `t = ${number(from, digits)} to ${number(to, digits)} s`;
+    const decimals = Math.max(0, 2 - Math.floor(Math.log10(to - from)));
+    const [start, end] = [from, to].map((time) => number(Number(time.toFixed(decimals)), 15));
+    return `t = ${start} to ${end} s`;
   }
+  if (to - from > 7 * 86_400) return `${day(from)} to ${day(to)} (${duration(to - from)})`;
   const end = day(from) === day(to) ? `${clock(to)} UTC` : moment(to);
   return `${day(from)} ${clock(from)} to ${end} (${duration(to - from)})`;
 }

@@ -21,6 +21,11 @@ import { TimeWindow } from "./window.js";
 
 const FRAME_MS = 400;
 
+/** @param {unknown[]} a @param {unknown[]} b */
+function same(a, b) {
+  return a.length === b.length && a.every((item, i) => item === b[i]);
+}
+
 export class Viewer {
   /** @type {Spec[]} */
   shown = [];
@@ -44,7 +49,7 @@ export class Viewer {
     this.find = query.get("find") ?? "";
     this.page = Math.max(1, Math.floor(Number(query.get("page"))) || 1);
     this.pinned = focus?.suspects ?? [];
-    this.suspects = this.pinned;
+    this.suspects = status.active_alarms.flatMap(({ suspects }) => suspects);
     this.last = status.latest?.time ?? 0;
     this.view = new TimeWindow(query, Number(status.model.sample_period), focus?.range);
     this.history = new History(status.id, signal);
@@ -138,15 +143,20 @@ export class Viewer {
       const first = view.extent?.from ?? (await history.firstTime()) ?? this.last;
       view.extent = { from: first, to: this.last };
       const { range } = view;
-      if (due.view || due.alarms) await history.loadAlarms(range);
-      const specs = this.arrange();
-      const isSame = String(fieldsOf(specs)) === String(fieldsOf(this.shown));
       const until = Math.min(range.to, view.extent.to);
-      if (due.view || !isSame) await history.load(range, fieldsOf(specs));
-      else if (until > this.loadedUntil) await history.extend(range, fieldsOf(specs));
+      // The alarms choose the charts, but seldom change them, so both are asked for at once.
+      await Promise.all([
+        (due.view || due.alarms) && history.loadAlarms(range),
+        due.view
+          ? history.load(range, fieldsOf(this.arrange()))
+          : until > this.loadedUntil && history.extend(range),
+      ]);
+      const specs = this.arrange();
+      if (!same(fieldsOf(specs), history.fields)) await history.load(range, fieldsOf(specs));
       this.loadedUntil = until;
-      if (!isSame)
+      if (!same(specs, this.shown)) {
         this.stack.hold(specs.map(({ name, what, unit }) => new Chart(name, what, unit)));
+      }
       this.shown = specs;
     } catch (error) {
       this.due.view = true;
@@ -205,8 +215,14 @@ export class Viewer {
     const turn = (/** @type {number} */ by) => () => this.choose({ page: page + by });
     return [
       !history.rows.length && h("p", "quiet padded", "This stretch has no samples. Try All."),
+      history.isThinned &&
+        h(
+          "small",
+          "note",
+          "Thinned to the screen, keeping the extremes. Zoom in for every sample.",
+        ),
       history.hasMoreAlarms &&
-        h("p", "quiet padded", "Only the newest alarms are drawn. Zoom in for the rest."),
+        h("small", "note", "Only the newest alarms are drawn. Zoom in for the rest."),
       total > CHARTS_A_PAGE &&
         h(
           "div",
