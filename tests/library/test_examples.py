@@ -86,6 +86,15 @@ def test_a_tank_s_fault_is_named_and_sized(tanks, name, kind, size):
     assert 300 <= alarm.cleared < 350
 
 
+@pytest.mark.parametrize("size", [25, 40])
+def test_a_large_steady_leak_is_not_called_erratic(tanks, size):
+    run = simulate(tanks, 500, faults=[Injection("leak", size, 100, 400)])
+    [alarm] = episodes(faultlens.Monitor(tanks).run(run.columns))
+    assert (alarm.source, alarm.failure) == ("leak", "bias")
+    assert alarm.size == pytest.approx(size, rel=0.03)
+    assert 400 <= alarm.cleared < 420
+
+
 @pytest.mark.parametrize("seed", range(3))
 @pytest.mark.parametrize("leak", [0, 10])
 def test_losing_the_sensor_that_shows_the_leak_raises_nothing_more(tanks, leak, seed):

@@ -4,6 +4,7 @@ from typing import cast
 
 import numpy as np
 
+from faultlens.arrays import Vector
 from faultlens.diagnosis.alarm import Kind
 from faultlens.diagnosis.allowances import WHOLE_PLANT
 from faultlens.diagnosis.episodes import Episode, Ledger
@@ -71,11 +72,29 @@ class DeclaredFaults:
     def _lag(self, fault: int) -> int:
         return int(fault in self._tracker.layout.system.late)
 
+    def _estimates(self, base: Trial, fault: int, onset: int) -> tuple[Vector, Vector]:
+        """Those since the onset that are known, and their sigmas."""
+        since = slice(base.window.row(onset + self._lag(fault)), None)
+        place = self._tracker.report.faults[fault]
+        estimates, sigmas = base.trace.estimates[since, place], base.trace.sigmas[since, place]
+        return estimates[sigmas > 0], sigmas[sigmas > 0]
+
+    def _level(self, base: Trial, fault: int, onset: int) -> bool:
+        estimates, _ = self._estimates(base, fault, onset)
+        return len(estimates) > 0 and bool(abs(estimates.mean()) > estimates.std())
+
     def _diagnose(self, episode: Episode, base: Trial, findings: Findings, free: bool) -> None:
         """free: whether the onset may move later than it stands."""
         design, tracker, window, fault = self._design, self._tracker, base.window, episode.fault
         assert fault is not None
         finding, signal = findings.of_part(design.inputs), design.model.faults[fault].signal
+        if (
+            design.model.nonlinear
+            and finding.failure == "noise"
+            and self._level(base, fault, finding.onset)
+        ):
+            # Without a large fault the filter is linearised far from the plant, so no step fits.
+            finding = findings.of_part(design.inputs, shapes=1)
         if signal in design.model.outputs and maybe_stuck(
             window, design.model.outputs.index(signal)
         ):
@@ -87,10 +106,7 @@ class DeclaredFaults:
         episode.start = min(tracker.time_of(episode.onset), episode.raised)
         episode.ratio = finding.size if finding.failure == "gain" else None
 
-        since = slice(window.row(episode.onset + self._lag(fault)), None)
-        place = tracker.report.faults[fault]
-        estimates, sigmas = base.trace.estimates[since, place], base.trace.sigmas[since, place]
-        estimates, sigmas = estimates[sigmas > 0], sigmas[sigmas > 0]
+        estimates, sigmas = self._estimates(base, fault, episode.onset)
         record = tracker.watch.declared[fault]
         record["total"], record["weight"] = np.sum(estimates / sigmas**2), np.sum(1 / sigmas**2)
         record["samples"] = len(sigmas)

@@ -38,8 +38,9 @@ def learn(
     tell(0.1, "Cleaning")
     series, rows = prepare(records), sum(map(len, records.tables))
     records.tables.clear()
-    measured = (y[present] for y, present in zip(series.y.T, series.present.T, strict=True))
-    holds, steps = np.array([traits.holding(values) for values in measured]).T
+    # A signal that seldom comes is held here, and so gets the same leeway as one that holds.
+    sampled = series.present.any(axis=1)
+    holds, steps = np.array([traits.holding(values[sampled]) for values in series.y.T]).T
     plotted = _plotted_rows(series)
     shown = np.where(series.present[plotted], series.y[plotted], np.nan)
     shown, variances = _in_units(series, shown), series.y.var(axis=0)
@@ -115,7 +116,7 @@ def _qualities(
         missing = 1 - series.present[series.present.any(axis=1), i].mean()
         remarks = {
             "drifts": found.drifting[i],
-            f"holds a value for {holds[i]:.0f} samples": holds[i],
+            f"holds a value for {holds[i]:.0f} samples": holds[i] and missing < 0.5,
             f"{missing:.0%} missing": missing >= 0.01,
             f"{outliers} outlier{'s' * (outliers > 1)} left out": outliers,
         }

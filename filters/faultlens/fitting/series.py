@@ -79,7 +79,7 @@ def prepare(records: Records) -> Series:
     outputs = [i for i in rows if kept[i] in records.outputs]
     _refuse_unusable(len(outputs), len(rows) - len(outputs), dropped)
     measured = np.column_stack([present[i] for i in outputs])
-    _refuse_too_few(int(np.count_nonzero(measured.any(axis=1) & (ages > 0))) + 1, len(rows))
+    _refuse_too_few(int(np.count_nonzero(measured.any(axis=1) & (ages > 1))) + 2, len(rows))
     values = np.empty((len(ages), len(rows)))
     for place, i in enumerate(rows):
         values[:, place] = columns[i]

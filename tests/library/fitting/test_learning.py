@@ -113,6 +113,21 @@ def test_an_analyser_that_holds_its_value_raises_nothing(hold):
     assert share_in_alarm(fit.model, record) == 0
 
 
+@pytest.mark.parametrize("every", [10, 60])
+def test_an_analyser_that_seldom_reports_raises_nothing(every):
+    record = Plant(3).record(3000)
+    record["y2"][np.arange(3000) % every > 0] = np.nan
+    model = faultlens.fit({name: column[:2000] for name, column in record.items()}, "u0")
+    assert share_in_alarm(model, record) == 0
+
+
+def test_records_too_short_to_have_a_past_are_refused():
+    record = Plant(3).record(400)
+    pairs = [{name: column[i : i + 2] for name, column in record.items()} for i in range(0, 400, 2)]
+    with pytest.raises(faultlens.DataError, match="usable rows"):
+        faultlens.fit(pairs)
+
+
 def test_heavy_tails_raise_no_lasting_alarm():
     random = np.random.default_rng(0)
     record = {name: random.standard_t(3, 20_000) for name in "abc"}
