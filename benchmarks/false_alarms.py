@@ -12,7 +12,7 @@ from scipy.stats import norm
 
 import faultlens
 from benchmarks.plants import random_plant
-from faultlens.simulation import simulate, simulate_blocks
+from faultlens.simulation.run import simulate, simulate_blocks
 
 PLANTS = 10
 DECLARED = [{"name": "actuator", "actuator": "u0"}, {"name": "sensor", "sensor": "y0"}]

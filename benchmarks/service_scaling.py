@@ -23,7 +23,7 @@ import httpx
 import orjson
 
 from faultlens.model import parse_model
-from faultlens.simulation import simulate_blocks
+from faultlens.simulation.run import simulate_blocks
 
 DOCUMENT = (files("faultlens") / "examples" / "flight.yaml").read_bytes()
 MODEL = parse_model(DOCUMENT)

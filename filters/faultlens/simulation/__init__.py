@@ -1,6 +1,6 @@
 """Telemetry from a model, with faults whose truth is known."""
 
-from faultlens.simulation.run import Simulation, simulate, simulate_blocks
+from faultlens.simulation.run import Simulation, simulate
 from faultlens.simulation.scenario import Injection
 
-__all__ = ["Injection", "Simulation", "simulate", "simulate_blocks"]
+__all__ = ["Injection", "Simulation", "simulate"]

@@ -46,7 +46,7 @@ def simulate(
 ) -> None:
     """Make telemetry from a model, with faults of your choice."""
     from faultlens.model import load_model
-    from faultlens.simulation import simulate_blocks
+    from faultlens.simulation.run import simulate_blocks
     from faultlens_service.cli.outputs import STANDARD_OUTPUT, refuse_overwriting, whole_file
     from faultlens_service.cli.terminal import counted, progress_bar
 
