@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt
 
-.PHONY: demo install test lint lint-console picture bench pins
+.PHONY: demo install test check-wheel lint lint-console picture bench pins
 
 demo: .venv/installed
 	@$(BIN)/faultlens demo $(ARGS)
@@ -12,6 +12,9 @@ install: .venv/installed
 # The tests start a hundred servers, which must not each compile the sources to bytecode.
 test: .venv/installed-dev
 	PYTHONDONTWRITEBYTECODE= $(BIN)/pytest --numprocesses 3 --dist worksteal $(ARGS)
+
+check-wheel: .venv/installed-dev
+	$(BIN)/pytest -p no:cacheprovider tests/packaging/check_wheel.py
 
 lint: .venv/installed-dev lint-console
 	$(BIN)/ruff check .
