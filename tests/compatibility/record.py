@@ -1,6 +1,7 @@
 """Records what this version stores, for every later version to open.
 
-Run it once for a new format version: `python -m tests.compatibility.record FOLDER`.
+Run it once for a new format version: `python -m tests.compatibility.record`. Until that version is
+released, `--replace` records it again.
 """
 
 import gzip
@@ -11,28 +12,21 @@ import sys
 import tempfile
 from pathlib import Path
 
-import numpy as np
-
 import faultlens
-from tests.library.plants import columns, simulate, workable_plant
-from tests.service.databases import KINDS, empty_database
+from faultlens import checkpoint
+from tests.compatibility import stories
+from tests.service.databases import KINDS, empty_database, sql
 from tests.service.servers import Server, make_token, ok
 
-STORED, SAMPLES = 160, 260
 HOOK = {"plants": ["another"]}  # There is no such plant, so nothing is ever sent.
+LONG_WAIT = ("--gather-wait", "3600")
 
 
-def story():
-    """A stream that, where it is cut, has three kinds of fault on and a run past n·σ under way."""
-    rng, k = np.random.default_rng(5), np.arange(SAMPLES)
-    model = faultlens.load_model(workable_plant(rng, outputs=6, faults="s"))
-    fault = 4.0 * ((k >= 20) & (k < 200))
-    inputs, outputs, _ = simulate(rng, model.document, SAMPLES, fault[:, None])
-    outputs[60:220, 2] += 6
-    outputs[110:240, 0] = outputs[110, 0]
-    outputs[STORED - 1, 4] += 30
-    table = columns(model.document, inputs, outputs)
-    return model, [{name: float(table[name][row]) for name in table} for row in k]
+def write_pieces(server, sample, signals):
+    """Some of the fitted plant's signals, by their tags."""
+    fields = ",".join(f"{stories.TAGS[name]}={sample[name]}" for name in signals)
+    line = f"fitted {fields} {sample['time']:.0f}"
+    assert server.http.post("/api/v2/write?precision=s", content=line).status_code == 204
 
 
 def dump(url):
@@ -44,42 +38,76 @@ def dump(url):
     return b"".join(line for line in lines if not line.startswith((b"--", b"\\")))
 
 
-def record_service(url, scratch, model, samples):
+def record_written(server, story):
+    plant = server.plant(story.model.document, "plant")
+    ok(server.http.post("/v1/webhooks", json=HOOK | {"url": str(server.http.base_url)}), 201)
+    plant.send(story.stored)
+    plant.send([story.stored[3] | {"time": 3.5}])
+    first = plant.alarms()[0]["id"]
+    ok(server.http.post(f"/v1/alarms/{first}/acknowledge", json={"note": "seen"}))
+    return {"results": plant.results(), "samples": plant.samples(), "alarms": plant.alarms()}
+
+
+def record_fitted(server, story):
+    """With summaries, a sample that waits for its last signals, and a line that was set aside."""
+    plant = server.plant(story.model.document, "fitted")
+    plant.send(story.stored)
+    write_pieces(server, story.rest[0], stories.EARLY)
+    assert server.http.post("/api/v2/write", content="fitted broken").status_code == 422
+    for table in ("summaries", "set_aside", "plants WHERE gathering IS NOT NULL"):
+        assert sql(server.database, f"SELECT count(*) FROM {table}") != [(0,)], table
+    return {
+        "results": plant.results()[::50],
+        "alarms": plant.alarms(),
+        "set_aside": server.pages("/v1/set-aside"),
+    }
+
+
+def record_service(url, scratch, told):
     token = make_token(url, "admin")
-    server = Server(url, scratch, token=token)
+    server = Server(url, scratch, *LONG_WAIT, token=token)
     try:
-        plant = server.ready().plant(model.document, "plant")
-        ok(server.http.post("/v1/webhooks", json=HOOK | {"url": str(server.http.base_url)}), 201)
-        plant.send(samples[:STORED])
-        plant.send([samples[3] | {"time": 3.5}])
-        first = plant.alarms()[0]["id"]
-        ok(server.http.post(f"/v1/alarms/{first}/acknowledge", json={"note": "seen"}))
-        stored = {"results": plant.results(), "samples": plant.samples(), "alarms": plant.alarms()}
-        return {"token": token, **stored}
+        return {
+            "token": token,
+            "written": record_written(server.ready(), told["written"]),
+            "fitted": record_fitted(server, told["fitted"]),
+        }
     finally:
         server.stop()
 
 
-def main(folder):
-    model, samples = story()
-    monitor = faultlens.Monitor(model)
-    monitor.run(samples[:STORED])
-    files = {"checkpoint": monitor.checkpoint()}
-    rest = monitor.run(samples[STORED:])
-    facts = {
-        "model": model.document,
-        "next_samples": samples[STORED:],
-        "next_states": rest["state.x0"].tolist(),
+def record_monitor(story):
+    monitor = faultlens.Monitor(story.model)
+    monitor.run(story.stored)
+    saved, active = monitor.checkpoint(), monitor.active_alarms
+    assert active, "Each story is cut in mid-alarm."
+    rest, state = monitor.run(story.rest), f"state.{story.model.states[0]}"
+    return saved, {
+        "model": story.model.document,
+        "active_alarms": [alarm.to_dict() for alarm in active],
+        "next_samples": story.rest,
+        "state": state,
+        "next_states": rest[state].tolist(),
         "next_alarms": [alarm.to_dict() for alarm in rest.alarms],
     }
+
+
+def main(*, replace):
+    folder = Path(__file__).with_name(f"format-{checkpoint.VERSION}")
+    if folder.exists() and not replace:
+        sys.exit(f"{folder} exists. If that format was never released, use --replace.")
+    told = {name: tell() for name, tell in stories.STORIES.items()}
+    files, facts = {}, {"monitors": {}}
+    for name, story in told.items():
+        files[f"{name}.checkpoint"], facts["monitors"][name] = record_monitor(story)
     for kind in KINDS:
         with tempfile.TemporaryDirectory() as scratch, empty_database(kind, Path(scratch)) as url:
-            facts[kind] = record_service(url, Path(scratch), model, samples)
+            facts[kind] = record_service(url, Path(scratch), told)
             files[f"{kind}.sql"] = dump(url)
-    folder.mkdir()
+    folder.mkdir(exist_ok=True)
     for name, content in (files | {"facts.json": json.dumps(facts).encode()}).items():
         (folder / f"{name}.gz").write_bytes(gzip.compress(content, mtime=0))
 
 
 if __name__ == "__main__":
-    main(Path(sys.argv[1]))
+    main(replace=sys.argv[1:] == ["--replace"])

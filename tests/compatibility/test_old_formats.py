@@ -11,7 +11,8 @@ import pytest
 
 import faultlens
 from faultlens import checkpoint
-from tests.compatibility.record import HOOK
+from tests.compatibility.record import HOOK, LONG_WAIT, write_pieces
+from tests.compatibility.stories import EARLY, TAGS
 from tests.service.databases import KINDS, empty_database
 from tests.service.servers import Server, ok
 
@@ -36,13 +37,51 @@ def test_the_present_format_has_been_recorded():
     assert f"format-{checkpoint.VERSION}" in [folder.name for folder in FORMATS]
 
 
-def test_a_checkpoint_goes_on(stored):
-    facts = json.loads(stored("facts.json"))
-    monitor = faultlens.Monitor(faultlens.load_model(facts["model"]), stored("checkpoint"))
-    assert [alarm.source for alarm in monitor.active_alarms] == ["f0", "y2", "y0"]
-    results = monitor.run(facts["next_samples"])
-    assert results["state.x0"] == pytest.approx(facts["next_states"], abs=1e-6)
-    assert endings(alarm.to_dict() for alarm in results.alarms) == endings(facts["next_alarms"])
+def test_every_checkpoint_goes_on(stored):
+    for name, facts in json.loads(stored("facts.json"))["monitors"].items():
+        model = faultlens.load_model(facts["model"])
+        monitor = faultlens.Monitor(model, stored(f"{name}.checkpoint"))
+        assert_holds([alarm.to_dict() for alarm in monitor.active_alarms], facts["active_alarms"])
+        results = monitor.run(facts["next_samples"])
+        assert results[facts["state"]] == pytest.approx(facts["next_states"], abs=1e-6), name
+        alarms = [alarm.to_dict() for alarm in results.alarms]
+        assert endings(alarms) == endings(facts["next_alarms"]), name
+
+
+def alarms_of(plant):
+    """Time has passed since the recording, so the plant may count as silent."""
+    return [alarm for alarm in plant.alarms() if alarm["kind"] != "no_data"]
+
+
+def assert_goes_on(plant, samples, facts):
+    latest = plant.send(samples)["latest"]
+    assert latest[facts["state"]] == pytest.approx(facts["next_states"][-1], abs=1e-6)
+    assert plant.status()["active_alarms"] == []
+
+
+def check_written(server, was, facts):
+    plant = server.plant(plant_id="plant")
+    assert_holds(plant.results(), was["results"])
+    assert_holds(plant.samples(), was["samples"])
+    assert_holds(alarms_of(plant), was["alarms"])
+    assert ok(server.http.get("/v1/webhooks"))["items"][0]["plants"] == HOOK["plants"]
+    assert_goes_on(plant, facts["next_samples"], facts)
+
+
+def check_fitted(server, was, facts):
+    plant = server.plant(plant_id="fitted")
+    results, state = plant.results(), facts["state"]
+    assert_holds(results[::50], was["results"])
+    assert_holds(alarms_of(plant), was["alarms"])
+    assert_holds(server.pages("/v1/set-aside"), was["set_aside"])
+    thinned = plant.results(points=8, fields=state)  # read from the summaries
+    for extreme in (min, max):
+        assert extreme(row[state] for row in thinned) == extreme(row[state] for row in results)
+
+    waiting, *rest = facts["next_samples"]
+    write_pieces(server, waiting, [name for name in TAGS if name not in EARLY])
+    assert_holds(plant.samples()[-1:], [waiting])
+    assert_goes_on(plant, rest, facts)
 
 
 @pytest.mark.parametrize("kind", KINDS)
@@ -55,19 +94,9 @@ def test_a_database_opens_whole_and_goes_on(stored, kind, tmp_path):
         else:
             with psycopg.connect(url) as connection:
                 connection.execute(script)
-        server = Server(url, tmp_path, token=facts[kind]["token"])
+        server = Server(url, tmp_path, *LONG_WAIT, token=facts[kind]["token"])
         try:
-            plant = server.ready().plant(plant_id="plant")
-            assert_holds(plant.results(), facts[kind]["results"])
-            assert_holds(plant.samples(), facts[kind]["samples"])
-            alarms = [alarm for alarm in plant.alarms() if alarm["kind"] != "no_data"]
-            assert_holds(alarms, facts[kind]["alarms"])
-            assert ok(server.http.get("/v1/webhooks"))["items"][0]["plants"] == HOOK["plants"]
-
-            receipt = plant.send(facts["next_samples"])
-            assert receipt["latest"]["state.x0"] == pytest.approx(
-                facts["next_states"][-1], abs=1e-6
-            )
-            assert plant.status()["active_alarms"] == []
+            check_written(server.ready(), facts[kind]["written"], facts["monitors"]["written"])
+            check_fitted(server, facts[kind]["fitted"], facts["monitors"]["fitted"])
         finally:
             server.stop()
