@@ -23,7 +23,7 @@ from faultlens_service.settings import Settings
 
 def having(wrong):
     found = (each for each in gc.get_objects() if isinstance(each, Dispatcher))
-    ours = (each for each in found if each.__module__.startswith("faultlens."))
+    ours = (each for each in found if str(each.__module__).startswith("faultlens."))
     print(*sorted(each.__name__ for each in ours if wrong(len(each.signatures))))
 
 prepare(Settings(database=sys.argv[1]))
