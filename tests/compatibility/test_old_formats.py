@@ -74,7 +74,7 @@ def check_fitted(server, was, facts):
     assert_holds(results[::50], was["results"])
     assert_holds(alarms_of(plant), was["alarms"])
     assert_holds(server.pages("/v1/set-aside"), was["set_aside"])
-    thinned = plant.results(points=8, fields=state)  # read from the summaries
+    thinned = plant.results(points=4, fields=state)  # so few that they come from the summaries
     for extreme in (min, max):
         assert extreme(row[state] for row in thinned) == extreme(row[state] for row in results)
 
