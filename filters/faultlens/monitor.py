@@ -157,3 +157,9 @@ def start_after(model: Model, last_time: int | None, next_number: int) -> Monito
     monitor._last_time = int(NO_TIME) if last_time is None else last_time
     monitor._engine.ledger.next_number = next_number
     return monitor
+
+
+def catch_up(monitor: Monitor, batch: Batch) -> None:
+    """Filter samples again. What they do to alarms is told by the next run or reset."""
+    changed = monitor.run(batch).alarms
+    monitor._engine.ledger.changed = {alarm.number: alarm for alarm in changed}

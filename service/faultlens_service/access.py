@@ -3,7 +3,7 @@
 import hashlib
 import secrets
 import time
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from enum import IntEnum
 
@@ -53,17 +53,22 @@ class Caller:
 ANYONE = Caller(None, Role.ADMIN, None)
 
 
-def identify(database: Database, secret: str | None) -> Caller:
-    """The holder of a token, or `ANYONE` if none was ever made. Nothing is cached."""
+def identify(database: Database, offered: Sequence[str | None]) -> list[Caller | None]:
+    """The holder of each secret, or `ANYONE` if no token was ever made. Nothing is cached."""
+    digests = {secret: _digest(secret) for secret in set(offered) if secret}
     with database.read() as connection:
-        if secret and (token := tokens.find_live(connection, _digest(secret))):
-            plants = None if token.plants is None else frozenset(token.plants)
-            return Caller(token.name, Role[token.role.upper()], plants)
-        if not tokens.ever_made(connection):
-            return ANYONE
-    if secret:
-        raise UnauthenticatedError("The token is unknown, or was revoked.")
-    raise UnauthenticatedError('This needs a token. Send it as "Authorization: Bearer TOKEN".')
+        live = tokens.find_live(connection, digests.values())
+        if not live and not tokens.ever_made(connection):
+            return [ANYONE] * len(offered)
+    callers: dict[str | None, Caller] = {
+        secret: _holder(live[digest]) for secret, digest in digests.items() if digest in live
+    }
+    return [callers.get(secret) for secret in offered]
+
+
+def _holder(token: Token) -> Caller:
+    plants = None if token.plants is None else frozenset(token.plants)
+    return Caller(token.name, Role[token.role.upper()], plants)
 
 
 def is_open(database: Database) -> bool:
@@ -93,7 +98,8 @@ def list_tokens(database: Database) -> list[Token]:
 def revoke_token(database: Database, name_or_secret: str) -> str:
     """Returns the token's name."""
     with database.write() as connection:
-        token = tokens.find_live(connection, _digest(name_or_secret))
+        digest = _digest(name_or_secret)
+        token = tokens.find_live(connection, [digest]).get(digest)
         name = token.name if token else name_or_secret
         if not (name.isprintable() and tokens.revoke(connection, name, _now())):
             raise FaultlensError("There is no such token in use. See `faultlens token list`.")

@@ -1,25 +1,31 @@
 """Live results and alarms for subscribers, whichever process took the samples.
 
-Each subscriber reads on from its own place in the database. So nothing queues up in memory,
-nothing is skipped, and a slow one delays only itself.
+Each subscriber reads on from its own place in the database. So nothing is skipped, and a slow one
+delays only itself. One that keeps up is handed this process's small commits, and reads nothing.
 """
 
 import asyncio
 import logging
-from collections.abc import Iterator
+from collections import deque
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 
 import orjson
 from anyio.to_thread import run_sync
 
+from faultlens.results import Record
 from faultlens_service.errors import UnavailableError, UnknownPlantError
+from faultlens_service.news import News
 from faultlens_service.store import alarms, plants, samples
+from faultlens_service.store.alarms import AlarmRecord
 from faultlens_service.store.columns import EARLIEST
 from faultlens_service.store.database import Database
 from faultlens_service.store.samples import Selection
 
 POLL_SECONDS = 0.1
 RESULTS_A_MESSAGE = 1_000
+NEWS_KEPT = 8
 MESSAGE_BYTES = 500_000  # many clients refuse a message of more than 1 MiB
 
 log = logging.getLogger(__name__)
@@ -33,14 +39,44 @@ class Subscription:
             plant = plants.find(connection, plant_id)
         self.plant_id = plant_id
         self.seen = (plant.key, plant.revision)
-        self.behind = False
+        self.behind = False  # the database has more than was told
+        self.told: deque[News] = deque(maxlen=NEWS_KEPT)
         self.news = asyncio.Event()
         self._database = database
         start = EARLIEST if plant.last_time is None else plant.last_time + 1
         self._unsent = Selection(plant.key, "result", start)
 
-    def read(self) -> list[str]:
+    async def read(self) -> list[str]:
         """The next messages. `behind` then says whether more are waiting."""
+        messages = []
+        while self.told and not self.behind:
+            news = self.told.popleft()
+            if (news.key, news.before) == self.seen:
+                self.seen = (news.key, news.after)
+                if news.results and news.last_time is not None:
+                    self._unsent = replace(self._unsent, after=(news.last_time, 0))
+                changed = sorted(news.alarms.values(), key=alarms.position)
+                messages += _messages(changed, [news.results] if news.results else [])
+            elif (news.key, news.after) > self.seen:
+                self.behind = True
+        if messages or not self.behind:
+            return messages
+        self.behind = False  # first, as more may be announced during the read
+        self.told.clear()
+        try:
+            messages, more = await run_sync(self._read_stored)
+        except UnavailableError:
+            self.behind = True
+            raise
+        self.behind |= more
+        return messages
+
+    def lacks(self, stored: tuple[int, int] | None) -> bool:
+        """Whether the plant has gone, or has changed in a way that nobody told of."""
+        told = [(news.key, news.after) for news in self.told]
+        return stored is None or stored > max([self.seen, *told])
+
+    def _read_stored(self) -> tuple[list[str], bool]:
         key, revision = self.seen
         with self._database.read() as connection:
             plant = plants.find(connection, self.plant_id)
@@ -49,15 +85,20 @@ class Subscription:
             changed = alarms.changed_since(connection, plant, revision)
             blocks = samples.read(connection, self._unsent, RESULTS_A_MESSAGE)
         self.seen = (key, plant.revision)
-        self.behind = sum(map(len, blocks)) == RESULTS_A_MESSAGE
-        messages = [{"type": "alarm", **record} for record in changed]
-        for block in blocks:
-            self._unsent = self._unsent.following(block)
-            records = block.results()
-            step = max(1, MESSAGE_BYTES // (len(orjson.dumps(block.names)) + 25 * len(records[0])))
-            for start in range(0, len(records), step):
-                messages.append({"type": "results", "items": records[start : start + step]})
-        return [orjson.dumps(message).decode() for message in messages]
+        if blocks:
+            self._unsent = self._unsent.following(blocks[-1])
+        more = sum(map(len, blocks)) == RESULTS_A_MESSAGE
+        return _messages(changed, (block.results() for block in blocks)), more
+
+
+def _messages(changed: list[AlarmRecord], blocks: Iterable[list[Record]]) -> list[str]:
+    messages = [{"type": "alarm", **record} for record in changed]
+    for records in blocks:
+        names = list(records[0])
+        step = max(1, MESSAGE_BYTES // (len(orjson.dumps(names)) + 25 * len(names)))
+        for start in range(0, len(records), step):
+            messages.append({"type": "results", "items": records[start : start + step]})
+    return [orjson.dumps(message).decode() for message in messages]
 
 
 class Feed:
@@ -87,8 +128,17 @@ class Feed:
         if plant_id in self._subscriptions:
             self._loop.call_soon_threadsafe(self._wake, plant_id)
 
-    def _wake(self, plant_id: str) -> None:
+    def tell(self, plant_id: str, news: News) -> None:
+        """Likewise, with all that changed."""
+        if plant_id in self._subscriptions:
+            self._loop.call_soon_threadsafe(self._wake, plant_id, news)
+
+    def _wake(self, plant_id: str, news: News | None = None) -> None:
         for subscription in self._subscriptions.get(plant_id, ()):
+            if news is None:
+                subscription.behind = True
+            else:
+                subscription.told.append(news)
             subscription.news.set()
 
     async def poll_forever(self) -> None:
@@ -106,7 +156,8 @@ class Feed:
                 continue
             for plant_id in watched:
                 for subscription in self._subscriptions.get(plant_id, ()):
-                    if subscription.behind or subscription.seen != current.get(plant_id):
+                    if subscription.lacks(current.get(plant_id)):
+                        subscription.behind = True
                         subscription.news.set()
 
     def _revisions(self, ids: list[str]) -> dict[str, tuple[int, int]]:

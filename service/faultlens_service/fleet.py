@@ -1,11 +1,12 @@
 """Making, changing, describing and deleting plants."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
 from faultlens import Monitor, check
-from faultlens.errors import CheckpointError
+from faultlens.errors import CheckpointError, ModelError
 from faultlens.model import Model
 from faultlens.monitor import start_after
 from faultlens.results import Record
@@ -83,7 +84,7 @@ class Fleet:
         model = self._monitors.model(connection, plant)
         self._flush(connection, plant, model)
         try:
-            monitor = self._monitors.take(plant, model, plants.checkpoint(connection, plant))
+            monitor = self._monitors.take(connection, plant, model)
             closed = monitor.reset(new)
         except CheckpointError:
             number = alarms.next_number(connection, plant)
@@ -104,7 +105,7 @@ class Fleet:
         if plant.gathering is None:
             return
         gathering, intake = Gathering(model, plant.gathering), Intake(connection, self._monitors)
-        intake.flush(plant, model, plants.checkpoint(connection, plant), gathering, LATEST)
+        intake.flush(plant, model, gathering, LATEST)
         intake.finish()
         gathering.forget_signals()
         plant.gathering = gathering.stored()
@@ -114,6 +115,11 @@ class Fleet:
             plant = plants.find(connection, plant_id, lock=True)
             plant.retention = seconds
             plants.save(connection, plant)
+            if plant.replay_from is not None:  # the samples since its checkpoint may now expire
+                with suppress(CheckpointError, ModelError):
+                    model = self._monitors.model(connection, plant)
+                    monitor = self._monitors.take(connection, plant, model)
+                    self._monitors.save(connection, plant, monitor)
 
     def delete(self, plant_id: str) -> None:
         with self._database.write() as connection:

@@ -72,14 +72,14 @@ class Flusher:
         with self._database.write() as connection:
             intake = Intake(connection, self._monitors)
             locked = plants.lock_many(connection, keys)
-            editions = plants.editions(connection, [plant.id for plant, _ in locked])
+            editions = plants.editions(connection, [plant.id for plant in locked])
             now = clock.now()
-            for plant, checkpoint in locked:
+            for plant in locked:
                 if plant.gather_due is not None and plant.gather_due <= now:
                     model = self._monitors.model_of(connection, plant.id, editions[plant.id])
                     gathering = Gathering(model, plant.gathering)
                     gathering.postpone(listening_since + wait_for(model, self._wait))
-                    intake.flush(plant, model, checkpoint, gathering, now)
+                    intake.flush(plant, model, gathering, now)
             intake.finish()
-        for plant, _ in locked:
+        for plant in locked:
             self._announce(plant.id)

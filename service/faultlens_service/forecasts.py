@@ -20,8 +20,8 @@ class Forecasts:
         with self._database.read() as connection:
             plant = plants.find(connection, plant_id)
             model = self._monitors.model(connection, plant)
-            checkpoint = plants.checkpoint(connection, plant)
-        check_forecast(steps, model)
-        columns = restore(model, checkpoint).forecast(steps)
+            check_forecast(steps, model)
+            monitor = restore(connection, plant, model)
+        columns = monitor.forecast(steps)
         rows = np.column_stack(list(columns.values())).tolist()
         return Page.ending_at([dict(zip(columns, row, strict=True)) for row in rows], None)

@@ -3,25 +3,29 @@
 import logging
 import time
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 
 import numpy as np
 
-from faultlens.errors import DataError, FaultlensError, ModelError
+from faultlens.errors import CheckpointError, DataError, FaultlensError, ModelError
 from faultlens.model import Model
 from faultlens.telemetry.batch import MICROSECONDS, NO_TIME, Batch
 from faultlens_service import clock
 from faultlens_service.errors import UnavailableError, UnknownPlantError
 from faultlens_service.gathering import wait_for
-from faultlens_service.intake import CLOCK_SLACK, Intake, Locked, Receipt
-from faultlens_service.limits import read_batch
+from faultlens_service.intake import CLOCK_SLACK, Intake, Locked, Receipt, Rehearsal, active_numbers
+from faultlens_service.limits import effort, read_batch
 from faultlens_service.monitors import Monitors
+from faultlens_service.news import News
 from faultlens_service.store import plants
 from faultlens_service.store.columns import EARLIEST
 from faultlens_service.store.database import Connection, Database
 from faultlens_service.store.plants import Edition
 
-__all__ = ["Delivery", "Ingest", "Reader", "Receipt"]
+__all__ = ["Delivery", "Ingest", "Reader", "Receipt", "explained"]
+
+HEAVY = 50_000  # as `limits.effort` counts: about ten milliseconds
 
 Reader = Callable[[bytes, Model], Batch]
 
@@ -49,6 +53,11 @@ class _Job:
     model: Model
     batch: Batch | Exception
     receipt: Receipt | FaultlensError | None = None
+    rehearsal: Rehearsal | None = None
+
+    @property
+    def heavy(self) -> bool:
+        return isinstance(self.batch, Batch) and effort(len(self.batch), self.model) > HEAVY
 
 
 class Ingest:
@@ -58,19 +67,21 @@ class Ingest:
         monitors: Monitors,
         announce: Callable[[str], None],
         gather_wait: float | None = None,
+        tell: Callable[[str, News], None] | None = None,
     ) -> None:
+        """tell: gets what a commit did to a plant, in place of `announce`, if that is little."""
+        self._tell = tell
         self._gather_wait = gather_wait
         self._database = database
         self._monitors = monitors
         self._announce = announce
 
-    def submit(
-        self, plant_id: str, data: bytes, read: Reader, options: Mapping[str, str] | None = None
-    ) -> Receipt:
+    def submit(self, item: Delivery) -> Receipt:
         """Filter and store a batch, whole or not at all. It is on disk when this returns."""
-        [outcome] = self._submit([Delivery(plant_id, data, read, options=options or {})])
+        [outcome] = self._submit([item], patient=True)
         if isinstance(outcome, Exception):
             raise outcome
+        assert outcome is not None
         return outcome
 
     def submit_many(self, items: Sequence[Delivery]) -> list[Receipt | FaultlensError]:
@@ -79,15 +90,16 @@ class Ingest:
         An item that is refused has its error in place of a receipt, and costs no other.
         Raises UnavailableError if the database fails: deliver them all again.
         """
-        outcomes: list[Receipt | FaultlensError] = []
-        for item, outcome in zip(items, self._submit(items), strict=True):
-            if not isinstance(outcome, Receipt | FaultlensError):
-                log.error("A batch for %r failed.", item.plant_id, exc_info=outcome)
-                outcome = FaultlensError("The service failed on this batch, and has logged why.")
-            outcomes.append(outcome)
-        return outcomes
+        outcomes = self._submit(items, patient=True)
+        return [explained(item, outcome) for item, outcome in zip(items, outcomes, strict=True)]
 
-    def _submit(self, items: Sequence[Delivery]) -> list[Receipt | Exception]:
+    def submit_quick(self, items: Sequence[Delivery]) -> list[Receipt | Exception | None]:
+        """Likewise, but None for each that was left: it is heavy, or its plant is locked."""
+        return self._submit(items, patient=False)
+
+    def _submit(
+        self, items: Sequence[Delivery], *, patient: bool
+    ) -> list[Receipt | Exception | None]:
         began = time.perf_counter()
         with self._database.read() as connection:
             editions = plants.editions(connection, {item.plant_id for item in items})
@@ -101,10 +113,11 @@ class Ingest:
             for index, item in enumerate(items)
             if isinstance(model := models.get(item.plant_id), Model)
         }
-        while not self._commit([j for j in jobs.values() if isinstance(j.batch, Batch)], began):
+        chosen = [job for job in jobs.values() if patient or not job.heavy]
+        if len(chosen) == 1 and chosen[0].heavy:
+            self._rehearse(chosen[0])
+        while not self._commit([j for j in chosen if isinstance(j.batch, Batch)], began, patient):
             pass
-        for plant_id in editions:
-            self._announce(plant_id)
         return [
             _outcome(item, jobs.get(index), models.get(item.plant_id))
             for index, item in enumerate(items)
@@ -116,27 +129,44 @@ class Ingest:
         except ModelError as error:  # a newer faultlens stored it
             return error
 
-    def _commit(self, jobs: list[_Job], began: float) -> bool:
+    def _rehearse(self, job: _Job) -> None:
+        """Filter before the lock is taken, since on SQLite that is the lock of every plant."""
+        batch = job.batch
+        if not isinstance(batch, Batch) or batch.leeway is not None:
+            return
+        if job.delivery.gather and np.isnan(batch.values).any():
+            return
+        with suppress(DataError, CheckpointError, UnknownPlantError):  # met again under the lock
+            with self._database.read() as connection:
+                plant = plants.find(connection, job.delivery.plant_id)
+                if plant.gathering or (plant.key, plant.version) != job.edition[:2]:
+                    return
+                monitor = self._monitors.take(connection, plant, job.model)
+            known = active_numbers(monitor)
+            job.rehearsal = Rehearsal(plant.stamp, monitor, batch, known, monitor.run(batch))
+
+    def _commit(self, jobs: list[_Job], began: float, patient: bool) -> bool:
         """False if a job failed halfway. It is then marked, and all were rolled back."""
         if not jobs:
             return True
         running = None
+        opened: dict[int, Locked] = {}
         try:
             with self._database.write() as connection:
-                rows = plants.lock_many(connection, {job.edition.key for job in jobs})
-                found = {plant.key: (plant, checkpoint) for plant, checkpoint in rows}
+                keys = {job.edition.key for job in jobs}
+                found = {p.key: p for p in plants.lock_many(connection, keys, wait=patient)}
                 intake = Intake(connection, self._monitors)
-                opened: dict[int, Locked] = {}
                 for running in jobs:
-                    key = running.edition.key
+                    key, running.receipt = running.edition.key, None
                     try:
-                        if key not in found:
+                        if key in found:
+                            batch = self._batch(connection, running, found[key])
+                            if key not in opened:
+                                model, rehearsal = running.model, running.rehearsal
+                                opened[key] = intake.open(found[key], model, rehearsal)
+                            running.receipt = self._run(intake, opened[key], running, batch, began)
+                        elif patient:
                             raise UnknownPlantError(running.delivery.plant_id)
-                        plant, checkpoint = found[key]
-                        batch = self._batch(connection, running, plant)
-                        if key not in opened:
-                            opened[key] = intake.open(plant, running.model, checkpoint)
-                        running.receipt = self._run(intake, opened[key], running, batch, began)
                     except FaultlensError as error:
                         running.receipt = error
                 running = None
@@ -146,6 +176,11 @@ class Ingest:
                 raise
             running.batch = error
             return False
+        for locked in opened.values():
+            if self._tell and locked.news:
+                self._tell(locked.plant.id, locked.news)
+            else:
+                self._announce(locked.plant.id)
         return True
 
     def _run(
@@ -164,16 +199,23 @@ class Ingest:
         return job.batch
 
 
+def explained(item: Delivery, outcome: Receipt | Exception | None) -> Receipt | FaultlensError:
+    """An error that is the service's own goes to the log, and not to the sender."""
+    if isinstance(outcome, Receipt | FaultlensError):
+        return outcome
+    log.error("A batch for %r failed.", item.plant_id, exc_info=outcome)
+    return FaultlensError("The service failed on this batch, and has logged why.")
+
+
 def _outcome(
     item: Delivery, job: _Job | None, model: Model | ModelError | None
-) -> Receipt | Exception:
+) -> Receipt | Exception | None:
     if isinstance(model, ModelError):
         return model
     if job is None:
         return UnknownPlantError(item.plant_id)
     if isinstance(job.batch, Exception):
         return job.batch
-    assert job.receipt is not None
     return job.receipt
 
 
@@ -187,7 +229,10 @@ def _parse(item: Delivery, model: Model) -> Batch | Exception:
 
 
 def _check_times(batch: Batch) -> None:
-    ahead = batch.times > clock.now() + CLOCK_SLACK
+    latest = clock.now() + CLOCK_SLACK
+    if len(batch) == 1 and EARLIEST < batch.times[0] <= latest:
+        return
+    ahead = batch.times > latest
     ancient = (batch.times <= EARLIEST) & (batch.times != NO_TIME)
     if not (ahead | ancient).any():
         return

@@ -5,20 +5,22 @@ import math
 import time
 from dataclasses import dataclass, field, replace
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
 from faultlens import Monitor
 from faultlens.errors import CheckpointError, DataError
 from faultlens.model import Model
-from faultlens.results import Record
+from faultlens.results import Record, Results
 from faultlens.telemetry.batch import MICROSECONDS, NO_TIME, Batch, by_signal
 from faultlens.telemetry.ordering import stamp
 from faultlens.telemetry.zones import settle
 from faultlens_service import alarming, clock, silence, summarising
 from faultlens_service.gathering import Gathering
 from faultlens_service.metrics import count_latency
-from faultlens_service.monitors import Monitors
+from faultlens_service.monitors import Monitors, checkpoint_is_due
+from faultlens_service.news import MOST_VALUES, News
 from faultlens_service.store import plants, samples
 from faultlens_service.store.alarms import AlarmRecord
 from faultlens_service.store.database import Connection
@@ -49,6 +51,20 @@ class GatherReceipt(Receipt):
     refusals: list[str] = field(default_factory=list)  # why samples were stored unfiltered
 
 
+class Rehearsal(NamedTuple):
+    """A batch that was filtered before the lock was taken. It counts if the stamp still holds."""
+
+    stamp: int
+    monitor: Monitor
+    batch: Batch
+    known: set[int]  # the alarms that were active before it
+    results: Results
+
+
+def active_numbers(monitor: Monitor) -> set[int]:
+    return {alarm.number for alarm in monitor.active_alarms}
+
+
 @dataclass(slots=True)
 class Locked:
     """A plant in the course of a transaction."""
@@ -57,7 +73,10 @@ class Locked:
     model: Model
     monitor: Monitor
     gathering: Gathering
-    checkpoint: bytes | None = None  # the stored one, until the monitor runs
+    news: News | None  # None once there is too much to tell
+    rehearsal: Rehearsal | None = None  # the monitor has run on this, and none of it is stored yet
+    moved: bool = False
+    checkpoint_due: bool = False
     latest: Record | None = None
 
 
@@ -70,10 +89,14 @@ class Intake:
         self._filtered = samples.Appender(connection)
         self._open: list[Locked] = []
 
-    def open(self, plant: Plant, model: Model, checkpoint: bytes | None) -> Locked:
-        monitor = self._monitors.take(plant, model, checkpoint)
+    def open(self, plant: Plant, model: Model, rehearsal: Rehearsal | None = None) -> Locked:
+        if rehearsal and rehearsal.stamp == plant.stamp and plant.gathering is None:
+            monitor = rehearsal.monitor
+        else:
+            monitor, rehearsal = self._monitors.take(self._connection, plant, model), None
         gathering = Gathering(model, plant.gathering)
-        self._open.append(Locked(plant, model, monitor, gathering, checkpoint))
+        news = News(plant.key, plant.revision, plant.revision)
+        self._open.append(Locked(plant, model, monitor, gathering, news, rehearsal))
         return self._open[-1]
 
     def take(self, locked: Locked, batch: Batch, began: float) -> Receipt:
@@ -115,19 +138,17 @@ class Intake:
         count_latency(plant.counters, time.perf_counter() - began)
         return receipt
 
-    def flush(
-        self, plant: Plant, model: Model, checkpoint: bytes | None, gathering: Gathering, now: int
-    ) -> None:
+    def flush(self, plant: Plant, model: Model, gathering: Gathering, now: int) -> None:
         """Let the samples through whose wait is over by `now`."""
         batch = gathering.release_due(now)
         try:
-            monitor = self._monitors.take(plant, model, checkpoint)
+            monitor = self._monitors.take(self._connection, plant, model)
         except CheckpointError:
             self._store_late(plant, model, batch, Receipt())
             plant.gathering, plant.gather_due = gathering.stored(), gathering.due
             plants.save(self._connection, plant)
             return
-        self._open.append(Locked(plant, model, monitor, gathering, checkpoint))
+        self._open.append(Locked(plant, model, monitor, gathering, None))
         self._filter_each(self._open[-1], batch, GatherReceipt())
 
     def finish(self) -> None:
@@ -136,11 +157,13 @@ class Intake:
         for locked in self._open:
             plant = locked.plant
             plant.gathering, plant.gather_due = locked.gathering.stored(), locked.gathering.due
-            if locked.checkpoint is None:
-                states.append(self._monitors.keep(plant, locked.monitor))
-            else:  # its pieces only wait, and a checkpoint costs more than all the rest
-                self._monitors.give_back(plant, locked.monitor, locked.checkpoint)
-                unmoved.append(plant)
+            if locked.moved:
+                due = locked.checkpoint_due
+                states.append(self._monitors.keep(plant, locked.monitor, checkpoint=due))
+                continue
+            unmoved.append(plant)
+            if locked.rehearsal is None:  # or else it has run on a batch that was then refused
+                self._monitors.give_back(plant, locked.monitor)
         plants.save_states(self._connection, states)
         plants.save(self._connection, *unmoved)
 
@@ -178,9 +201,11 @@ class Intake:
 
     def _filter(self, locked: Locked, batch: Batch, receipt: Receipt) -> None:
         connection, plant, model = self._connection, locked.plant, locked.model
-        known = {alarm.number for alarm in locked.monitor.active_alarms}
-        locked.checkpoint = None
-        results = locked.monitor.run(batch)
+        if rehearsal := locked.rehearsal:
+            assert rehearsal.batch is batch
+            known, results, locked.rehearsal = rehearsal.known, rehearsal.results, None
+        else:
+            known, results = active_numbers(locked.monitor), locked.monitor.run(batch)
 
         plant.revision += 1
         changed = results.alarms
@@ -190,6 +215,8 @@ class Intake:
             plant.dated |= batch.dated
             changed = [*silence.hear(connection, plant, model, results.filtered.times), *changed]
             plant.last_time = locked.monitor.last_time
+            if plant.replay_from is None:
+                plant.replay_from = int(results.filtered.times[0])
             receipt.latest = locked.latest = results.record(-1)
         self._store_late(plant, model, results.skipped, receipt)
         records = alarming.publish(connection, plant, changed)
@@ -197,7 +224,11 @@ class Intake:
         counters = plant.counters
         receipt.accepted += accepted
         counters.accepted += accepted
-        counters.rejected += int(results["rejected"].sum())
+        counters.rejected += int(results.table[:, results.fields.index("rejected")].sum())
+        locked.moved |= bool(accepted or results.alarms)
+        # An alarm that was told must not hang on a replay, which a later release might do.
+        locked.checkpoint_due |= bool(results.alarms) or checkpoint_is_due(plant, accepted)
+        _note(locked, results, records)
         for alarm in results.alarms:
             if alarm.number not in known:
                 counters.alarms[alarm.kind] = counters.alarms.get(alarm.kind, 0) + 1
@@ -217,6 +248,17 @@ class Intake:
             batch = batch.take(np.argsort(batch.times, kind="stable"))
             late = samples.add_late(self._connection, plant, model.signals, batch)
             _count(plant, receipt, late=late, duplicates=len(batch) - late)
+
+
+def _note(locked: Locked, results: Results, alarms: list[AlarmRecord]) -> None:
+    if (news := locked.news) is None:
+        return
+    if (len(news.results) + len(results.table)) * len(results.fields) > MOST_VALUES:
+        locked.news = None
+        return
+    news.after, news.last_time = locked.plant.revision, locked.plant.last_time
+    news.results += map(results.record, range(len(results.table)))
+    news.alarms |= {record["id"]: record for record in alarms}
 
 
 def _count(plant: Plant, receipt: Receipt, *, duplicates: int, late: int = 0) -> None:

@@ -1,4 +1,4 @@
-"""How much the service takes. docs/access.md states each limit."""
+"""How much the service takes. docs/settings.md states each limit."""
 
 import gzip
 import io
@@ -27,6 +27,7 @@ CELLS = 25_000_000
 OPERATIONS_IN_A_CELL = 10
 PRODUCTS_IN_A_CELL = 1_000
 NESTING = 32
+FEW_BYTES = 1024  # of JSON, which take less time to parse than to survey
 FORECAST_STEPS = 10_000
 FORECAST_CELLS = 1_000_000
 FIT_RECORDS = 100
@@ -70,7 +71,8 @@ def read_batch(read: Callable[[bytes, Model], Batch], data: bytes, model: Model)
     if is_binary(data):
         return read_binary(data, model, lambda rows: check_rows(rows, model))
     if read is read_json:
-        check_rows(_json_rows(json_structure(data)), model)
+        if len(data) > FEW_BYTES or data.count(b"[") + data.count(b"{") > NESTING:
+            check_rows(_json_rows(json_structure(data)), model)
     else:
         check_rows(max(data.count(b"\n"), data.count(b"\r")) - 1, model)
     batch = read(data, model)
@@ -145,6 +147,12 @@ def _unseen_width(model: Model) -> int:
     products = (len(model.states) + hidden + len(model.outputs)) ** 3
     operations = len(model.program.code)
     return 2 * hidden + operations // OPERATIONS_IN_A_CELL + products // PRODUCTS_IN_A_CELL
+
+
+def effort(rows: int, model: Model) -> int:
+    """The most work that filtering and storing these samples may take, counted in values."""
+    products = (len(model.states) + len(model.outputs)) ** 3 // PRODUCTS_IN_A_CELL
+    return rows * (len(model.signals) + len(model.result_fields) + _unseen_width(model) + products)
 
 
 def check_rows(rows: int, model: Model) -> None:

@@ -2,6 +2,9 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from functools import partial
+
+from anyio.to_thread import run_sync
 
 from faultlens.errors import FaultlensError
 from faultlens.model import Model
@@ -9,9 +12,10 @@ from faultlens.telemetry.batch import Batch
 from faultlens.telemetry.line_protocol import Point, Refusal, Refusals, read_points, split_lines
 from faultlens_service import clock, limits
 from faultlens_service.access import Caller, ForbiddenError
+from faultlens_service.commits import Commits
 from faultlens_service.errors import UnknownPlantError
-from faultlens_service.ingest import Delivery, Ingest
-from faultlens_service.intake import CLOCK_SLACK, GatherReceipt
+from faultlens_service.ingest import Delivery
+from faultlens_service.intake import CLOCK_SLACK, GatherReceipt, Receipt
 from faultlens_service.store import set_aside
 from faultlens_service.store.columns import EARLIEST, searchable
 from faultlens_service.store.database import Database
@@ -19,6 +23,7 @@ from faultlens_service.store.database import Database
 # Telegraf keeps a batch that gets 403, and adds to it. Once full, it would block all later lines.
 FORBIDDEN_LINES = 100
 REASONS = 10
+INLINE_BYTES = 1024  # split in less time than a trip to a thread takes
 KEPT_BYTES = 16 * 1024
 KEPT_CHARACTERS = 500
 
@@ -36,13 +41,32 @@ class _Series:
         return read_points(self.name, self.points, model, self.span, self.refusals)
 
 
-def write(
-    ingest: Ingest, database: Database, caller: Caller, data: bytes, precision: str
+async def write(
+    commits: Commits, database: Database, caller: Caller, data: bytes, precision: str
 ) -> str | None:
     """Returns, once the rest is on disk, what was refused and why."""
+    now, refusals = clock.now(), Refusals()
+    split = partial(_split, caller, data, precision, now, refusals)
+    allowed, lines = split() if len(data) <= INLINE_BYTES else await run_sync(split)
+    items = [Delivery(s.name, b"", s.read, gather=True) for s in allowed]
+    outcomes = await commits.submit_many(items, len(data))
+    unfiltered = _review(allowed, outcomes, refusals)
+    if refusals.first:
+        await run_sync(_set_aside, database, caller, refusals.first, now)
+
+    reasons = [*(refusal.reason for refusal in refusals.first), *unfiltered]
+    if not reasons:
+        return None
+    shown = " ".join(reason[:KEPT_CHARACTERS] for reason in reasons[:REASONS])
+    return f"partial write: {refusals.lines:,} of {lines:,} lines were refused. {shown}"
+
+
+def _split(
+    caller: Caller, data: bytes, precision: str, now: int, refusals: Refusals
+) -> tuple[list[_Series], int]:
+    """The series that the caller may write, and how many lines there are in all."""
     if data.count(b"\n") > limits.ROWS:
         raise limits.TooLargeError(f"The body has over {limits.ROWS:,} lines. Send it in parts.")
-    now, refusals = clock.now(), Refusals()
     by_name = split_lines(data, precision, now, refusals)
     lines = refusals.lines + sum(map(len, by_name.values()))
 
@@ -57,8 +81,13 @@ def write(
             refusals.add(name, points, error)
     if forbidden and not allowed and lines < FORBIDDEN_LINES:
         raise forbidden
+    return allowed, lines
 
-    outcomes = ingest.submit_many([Delivery(s.name, b"", s.read, gather=True) for s in allowed])
+
+def _review(
+    allowed: list[_Series], outcomes: list[Receipt | FaultlensError], refusals: Refusals
+) -> list[str]:
+    """Adds to the refusals, and returns why any samples were stored unfiltered."""
     unfiltered = []
     for series, outcome in zip(allowed, outcomes, strict=True):
         if isinstance(outcome, limits.TooLargeError):
@@ -73,13 +102,7 @@ def write(
             unfiltered += [
                 f"{series.name!r} stored a sample unfiltered: {r}" for r in outcome.refusals
             ]
-    _set_aside(database, caller, refusals.first, now)
-
-    reasons = [*(refusal.reason for refusal in refusals.first), *unfiltered]
-    if not reasons:
-        return None
-    shown = " ".join(reason[:KEPT_CHARACTERS] for reason in reasons[:REASONS])
-    return f"partial write: {refusals.lines:,} of {lines:,} lines were refused. {shown}"
+    return unfiltered
 
 
 def _set_aside(database: Database, caller: Caller, refusals: list[Refusal], now: int) -> None:

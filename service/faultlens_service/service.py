@@ -1,14 +1,18 @@
 """The parts of one running worker, put together."""
 
 import asyncio
+import gc
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
+from functools import partial
 
 from anyio.to_thread import run_sync
 
 from faultlens.monitor import warm_up
 from faultlens.warming import warm_up_fit
+from faultlens_service import access, limits
 from faultlens_service.brokers import readers
+from faultlens_service.commits import Commits
 from faultlens_service.desk import Desk
 from faultlens_service.feed import Feed
 from faultlens_service.fits import Fits
@@ -22,6 +26,7 @@ from faultlens_service.notify.guard import TargetGuard
 from faultlens_service.notify.registry import Registry
 from faultlens_service.notify.sender import Sender
 from faultlens_service.overview import Overview
+from faultlens_service.pooling import Pool
 from faultlens_service.settings import Settings
 from faultlens_service.store.database import Database
 from faultlens_service.sweeper import Sweeper
@@ -34,7 +39,11 @@ class Service:
         self.feed = Feed(self.database)
         self.monitors = monitors = Monitors()
         self.fleet = Fleet(self.database, monitors, self.feed.announce)
-        self.ingest = Ingest(self.database, monitors, self.feed.announce, settings.gather_wait)
+        self.ingest = Ingest(
+            self.database, monitors, self.feed.announce, settings.gather_wait, self.feed.tell
+        )
+        self.commits = Commits(self.ingest)
+        self.callers = Pool(partial(access.identify, self.database), limits.SUBSCRIBERS)
         self.flusher = Flusher(self.database, monitors, self.feed.announce, settings.gather_wait)
         self.overview = Overview(self.database)
         self.history = History(self.database)
@@ -66,6 +75,10 @@ async def running(settings: Settings) -> AsyncIterator[Service]:
     """A worker on a prepared database, with its background tasks."""
     service = Service(settings)
     await run_sync(warm_up)  # each process loads the compiled kernels for itself
+    # A batch makes thousands of short-lived objects. At the usual pace, the collector would spend
+    # its time going over the imports and every plant's monitor.
+    gc.freeze()
+    gc.set_threshold(20_000)
     jobs = (
         service.feed.poll_forever(),
         service.flusher.flush_forever(),

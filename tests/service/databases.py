@@ -27,6 +27,13 @@ def sql(url, statement, **parameters):
         return [tuple(row) for row in result] if result.returns_rows else None
 
 
+def damage_checkpoint(url, plant_id):
+    """With another stamp, so that no worker goes on from the monitor in its memory."""
+    own = "plant = (SELECT key FROM plants WHERE id = :id)"
+    sql(url, f"UPDATE checkpoints SET data = :junk WHERE {own}", junk=b"?", id=plant_id)
+    sql(url, "UPDATE plants SET stamp = -1 WHERE id = :id", id=plant_id)
+
+
 @contextmanager
 def empty_database(kind, folder):
     name = f"faultlens_test_{uuid.uuid4().hex}"

@@ -15,7 +15,7 @@ from alembic.autogenerate import compare_metadata
 from alembic.runtime.migration import MigrationContext
 
 from faultlens_service.store.tables import metadata
-from tests.service.databases import Cable, engine, sql
+from tests.service.databases import Cable, damage_checkpoint, engine, sql
 from tests.service.forks import run_forked
 from tests.service.receivers import is_silence, monitored
 from tests.service.servers import PATIENCE, Inbox, eventually, ok, problem
@@ -192,6 +192,6 @@ def test_sqlite_with_room_for_only_a_few_bytes(new_database, start):
 def test_a_damaged_checkpoint_is_reported_and_history_stays_readable(server):
     plant = server.plant(TANK)
     plant.send(level(range(3)))
-    sql(server.database, "UPDATE plants SET checkpoint = :c WHERE id = :id", c=b"?", id=plant.id)
+    damage_checkpoint(server.database, plant.id)
     assert "checkpoint" in problem(plant.post(level([3])), 409)["detail"]
     assert len(plant.results()) == 3

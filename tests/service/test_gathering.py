@@ -19,7 +19,7 @@ from faultlens_service.ingest import Delivery, Ingest
 from faultlens_service.monitors import Monitors
 from faultlens_service.store import plants, samples
 from faultlens_service.store.database import Database
-from tests.service.databases import KINDS, empty_database, sql
+from tests.service.databases import KINDS, damage_checkpoint, empty_database, sql
 from tests.service.streams import FLIGHT_FILE, PUMP, TANK, by_the_library, cut, flight, level
 
 WAIT = 5
@@ -258,7 +258,7 @@ def test_reset_and_a_new_model_filter_what_waits_and_delete_drops_it(replica, pa
 def test_what_waits_behind_a_damaged_checkpoint_is_still_stored(replica, url, pass_time):
     plant = replica.plant()
     replica.send(plant, pieces("a0=1"))
-    sql(url, "UPDATE plants SET checkpoint = :junk WHERE id = :id", junk=b"junk", id=plant)
+    damage_checkpoint(url, plant)
     pass_time(WAIT)
     assert replica.rows(plant, late=True) == [(0, 1, None, None)]
 

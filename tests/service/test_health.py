@@ -4,19 +4,10 @@ import numpy as np
 import pytest
 
 import faultlens
-from tests.service.databases import sql
+from tests.service.databases import damage_checkpoint
 from tests.service.receivers import PATIENT_TANK
 from tests.service.servers import ok, problem
 from tests.service.streams import level
-
-
-def damage(plant):
-    sql(
-        plant.server.database,
-        "UPDATE plants SET checkpoint = :c WHERE id = :id",
-        c=b"?",
-        id=plant.id,
-    )
 
 
 def test_the_status_has_the_monitors_health_without_reading_its_checkpoint(server):
@@ -27,7 +18,7 @@ def test_the_status_has_the_monitors_health_without_reading_its_checkpoint(serve
     plant = server.plant(PATIENT_TANK)
     assert plant.status()["health"] == {"outputs": {}, "advice": []}
     plant.send({name: values.tolist() for name, values in columns.items()})
-    damage(plant)
+    damage_checkpoint(server.database, plant.id)
     [listed] = (status for status in server.pages("/v1/plants") if status["id"] == plant.id)
     assert listed["health"] == monitor.health().to_dict()
     assert "too large" in listed["health"]["advice"][0]
@@ -39,7 +30,7 @@ def test_a_damaged_checkpoint_is_mended_and_no_alarm_is_overwritten(server, by):
     plant = server.plant(PATIENT_TANK)
     plant.send(level(range(20)) + level(range(20, 40), a=5))
     [first] = plant.alarms()
-    damage(plant)
+    damage_checkpoint(server.database, plant.id)
     assert "reset" in problem(plant.post(level([40])), 409)["detail"]
     ok(plant.request("POST", "/reset") if by == "reset" else plant.put({**PATIENT_TANK, "Q": 0.02}))
 

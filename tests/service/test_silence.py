@@ -10,6 +10,7 @@ from faultlens import load_model
 from faultlens.telemetry.records import read_json
 from faultlens_service import clock, silence
 from faultlens_service.errors import UnavailableError
+from faultlens_service.ingest import Delivery
 from faultlens_service.service import Service
 from faultlens_service.settings import Settings
 from faultlens_service.store.plants import Pace
@@ -29,7 +30,7 @@ def test_a_silence_is_raised_once_sent_and_cleared_without_touching_the_monitor(
     plant, unborn, witness = (server.plant(HASTY_TANK) for _ in range(3))
     hook = Hook(plant, cleanup)
     plant.send(level(range(5)))
-    query = "SELECT checkpoint FROM plants WHERE id = :id"
+    query = "SELECT stamp, data FROM plants JOIN checkpoints ON plant = key WHERE id = :id"
     checkpoint = sql(server.database, query, id=plant.id)
 
     [alarm] = eventually(plant.alarms)
@@ -83,7 +84,7 @@ def test_the_services_own_downtime_is_no_plants_silence(kind, new_database, monk
     with closing(service.database):
         service.database.migrate()
         service.fleet.put("tank", load_model(TANK))
-        service.ingest.submit("tank", b'{"a": 0}', read_json)
+        service.ingest.submit(Delivery("tank", b'{"a": 0}', read_json))
         assert alarms_after(service, 8) == 0
         if downtime == "restart":
             seconds[0] += 600

@@ -11,7 +11,7 @@ from standardwebhooks import Webhook
 from faultlens_service import clock
 from faultlens_service.store import deliveries, webhooks
 from faultlens_service.store.deliveries import Message
-from tests.service.databases import sql
+from tests.service.databases import damage_checkpoint, sql
 from tests.service.receivers import PATIENT_TANK, SECRET, Hook, Receiver, publish, transaction
 from tests.service.servers import PATIENCE, bearer, eventually, make_token, ok, problem
 from tests.service.streams import FLIGHT, cut, flight, level
@@ -81,8 +81,7 @@ def test_nothing_stays_firing_after(server, cleanup, end):
         ok(plant.put({**PATIENT_TANK, "R": 1}))
     else:
         if end == "mended checkpoint":
-            update = "UPDATE plants SET checkpoint = :c WHERE id = :id"
-            sql(server.database, update, c=b"?", id=plant.id)
+            damage_checkpoint(server.database, plant.id)
         ok(plant.request("POST", "/reset"))
     assert hook.settled().events() == [("raised", alarm), ("cleared", alarm)]
     assert hook.receiver.messages()[-1]["data"]["cleared"] == 39

@@ -53,6 +53,7 @@ class _Body:
         self._receive = receive
         self._load = load
         self._unread = scope.get("method") in WITH_BODY
+        self._deadline = 0.0
         self.held = 0
 
     async def receive(self) -> Message:
@@ -74,6 +75,7 @@ class _Body:
 
     async def _read(self) -> bytes:
         request = Request(self._scope, self._next_piece)
+        self._deadline = asyncio.get_running_loop().time() + limits.BODY_SECONDS
         is_settings = self._scope["route"].body_field is not None
         most = limits.SETTINGS_BYTES if is_settings else limits.BODY_BYTES
         encoding = request.headers.get("content-encoding", "").lower()
@@ -82,11 +84,10 @@ class _Body:
             raise HTTPException(415, detail, {"Accept-Encoding": "gzip"})
         _check_size(int(request.headers.get("content-length", 0)), most)
         pieces = []
-        async with asyncio.timeout(limits.BODY_SECONDS):
-            async for piece in request.stream():
-                _check_size(self.held + len(piece), most)
-                self._hold(len(piece))
-                pieces.append(piece)
+        async for piece in request.stream():
+            _check_size(self.held + len(piece), most)
+            self._hold(len(piece))
+            pieces.append(piece)
         body = b"".join(pieces)
         if encoding.endswith("gzip"):
             body = await run_sync(limits.gunzip, body, most)
@@ -96,7 +97,8 @@ class _Body:
         return body
 
     async def _next_piece(self) -> Message:
-        async with asyncio.timeout(limits.STALL_SECONDS):
+        stalled = asyncio.get_running_loop().time() + limits.STALL_SECONDS
+        async with asyncio.timeout_at(min(stalled, self._deadline)):
             return await self._receive()
 
     def _hold(self, size: int) -> None:

@@ -29,6 +29,10 @@ def reply(content: Any, status: int = 200) -> Response:
     return Response(body, status, media_type="application/json")
 
 
+def is_plant_id(text: str) -> bool:
+    return len(text) <= MAX_ID_LENGTH and re.match(ID_PATTERN, text) is not None
+
+
 # The dependencies are async only to spare each a trip to a thread.
 async def _service(connection: HTTPConnection) -> Service:
     service: Service = connection.state.service

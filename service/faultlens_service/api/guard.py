@@ -5,7 +5,6 @@ import ipaddress
 import re
 from contextlib import suppress
 
-from anyio.to_thread import run_sync
 from starlette.exceptions import HTTPException
 from starlette.requests import HTTPConnection
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
@@ -53,8 +52,12 @@ class Guard:
 
 
 async def identify(connection: HTTPConnection) -> Caller:
-    database = connection.state.service.database
-    caller = await run_sync(access.identify, database, _secret(connection))
+    secret = _secret(connection)
+    caller: Caller | None = await connection.state.service.callers.ask(secret)
+    if caller is None:
+        if secret:
+            raise UnauthenticatedError("The token is unknown, or was revoked.")
+        raise UnauthenticatedError('This needs a token. Send it as "Authorization: Bearer TOKEN".')
     if caller is access.ANYONE:
         _require_local(connection)
     return caller

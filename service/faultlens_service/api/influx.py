@@ -1,9 +1,9 @@
 """As much of InfluxDB's API as its writers need."""
 
 import json
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, get_args
 
-from fastapi import APIRouter, Query, Response
+from fastapi import APIRouter, Query, Request, Response
 from pydantic import BaseModel
 from starlette.datastructures import MutableHeaders
 from starlette.exceptions import HTTPException
@@ -13,6 +13,7 @@ from faultlens_service import line_writes
 from faultlens_service.api import problems
 from faultlens_service.api.auth import Writer
 from faultlens_service.api.common import INFLUX_WRITE, Body, Running
+from faultlens_service.api.shortcut import with_shortcut
 
 CODES = {
     400: "invalid",
@@ -26,6 +27,7 @@ CODES = {
     503: "unavailable",
 }
 API_VERSION = "2.0"  # of the API that is spoken, for clients that ask
+Precision = Literal["ns", "us", "ms", "s"]
 
 router = APIRouter(tags=["line protocol"])
 probes = APIRouter(tags=["line protocol"])
@@ -43,17 +45,37 @@ _RESPONSES: dict[int | str, dict[str, Any]] = {
 _LINES = {"requestBody": {"content": {"text/plain": {"schema": {"type": "string"}}}}}
 
 
-@router.post(INFLUX_WRITE, status_code=204, responses=_RESPONSES, openapi_extra=_LINES)
-def write_lines(
+async def write_lines(
     caller: Writer,
     service: Running,
     body: Body,
-    precision: Annotated[Literal["ns", "us", "ms", "s"], Query()] = "ns",
+    precision: Annotated[Precision, Query()] = "ns",
 ) -> Response:
     """InfluxDB line protocol: the measurement is the plant, and the fields are its signals."""
-    if refused := line_writes.write(service.ingest, service.database, caller, body, precision):
+    if refused := await line_writes.write(
+        service.commits, service.database, caller, body, precision
+    ):
         raise HTTPException(422, refused)
     return Response(status_code=204)
+
+
+async def _write_plainly(request: Request) -> Response | None:
+    precision: Any = request.query_params.get("precision", "ns")
+    if precision not in get_args(Precision):
+        return None
+    body = await request.body()
+    return await write_lines(request.state.caller, request.state.service, body, precision)
+
+
+router.add_api_route(
+    INFLUX_WRITE,
+    write_lines,
+    methods=["POST"],
+    status_code=204,
+    responses=_RESPONSES,
+    openapi_extra=_LINES,
+    route_class_override=with_shortcut(_write_plainly),
+)
 
 
 @probes.head("/ping", include_in_schema=False)

@@ -23,9 +23,11 @@ from faultlens_service.api.common import (
     PlantId,
     Running,
     Start,
+    is_plant_id,
     reply,
 )
 from faultlens_service.api.reading import Options
+from faultlens_service.api.shortcut import with_shortcut
 from faultlens_service.history import History, Query
 
 router = APIRouter(tags=["samples"])
@@ -76,15 +78,31 @@ def reader_for(data: bytes, content_type: str = "") -> ingest.Reader:
     return read_csv
 
 
-@router.post(
-    "/plants/{id}/samples", response_model=schemas.Receipt, openapi_extra=schemas.SAMPLES_BODY
-)
-def post_samples(
+async def post_samples(
     _: Writer, service: Running, plant_id: PlantId, body: Body, request: Request, options: Options
 ) -> Response:
     """Filter and store a batch, whole or not at all. The reply comes once it is on disk."""
     read = reader_for(body, request.headers.get("content-type", ""))
-    return reply(service.ingest.submit(plant_id, body, read, options))
+    receipt = await service.commits.submit(ingest.Delivery(plant_id, body, read, options=options))
+    return reply(receipt)
+
+
+async def _post_plainly(request: Request) -> Response | None:
+    plant_id, state = request.path_params["id"], request.state
+    if request.scope["query_string"] or not is_plant_id(plant_id):
+        return None
+    body = await request.body()
+    return await post_samples(state.caller, state.service, plant_id, body, request, {})
+
+
+router.add_api_route(
+    "/plants/{id}/samples",
+    post_samples,
+    methods=["POST"],
+    response_model=schemas.Receipt,
+    openapi_extra=schemas.SAMPLES_BODY,
+    route_class_override=with_shortcut(_post_plainly),
+)
 
 
 @router.get(

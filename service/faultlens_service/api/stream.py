@@ -3,12 +3,12 @@
 import asyncio
 import json
 import logging
+import time
 from collections import deque
 from contextlib import suppress
 from dataclasses import fields
 
 import orjson
-from anyio.to_thread import run_sync
 from fastapi import APIRouter, WebSocket, WebSocketDisconnect, status
 
 from faultlens.telemetry.records import read_json
@@ -18,6 +18,7 @@ from faultlens_service.api.auth import Reader
 from faultlens_service.api.common import PlantId, Running
 from faultlens_service.errors import UnavailableError, UnknownPlantError
 from faultlens_service.feed import Subscription
+from faultlens_service.ingest import Delivery, Receipt
 from faultlens_service.service import Service
 
 STALL_SECONDS = 10
@@ -27,6 +28,7 @@ UNREAD_ANSWERS = 10_000
 SUBPROTOCOL = "faultlens"  # a browser that offers its token as one needs another chosen
 SHUT_OUT = (UnauthenticatedError, ForbiddenError)
 CLOSED = (WebSocketDisconnect, RuntimeError)  # what sending on a closed socket raises
+_ACKNOWLEDGED = tuple(field.name for field in fields(Receipt))
 
 router = APIRouter()
 log = logging.getLogger(__name__)
@@ -75,7 +77,8 @@ class _Session:
     async def _recheck(self) -> None:
         """Raises once the token is revoked, or an open service gets its first."""
         while True:
-            await asyncio.sleep(RECHECK_SECONDS)
+            # All at the same instant, so that they share one look-up.
+            await asyncio.sleep(RECHECK_SECONDS - time.monotonic() % RECHECK_SECONDS)
             with suppress(UnavailableError):  # nothing is read or stored meanwhile
                 await guard.identify(self._socket)
 
@@ -83,18 +86,19 @@ class _Session:
         while (message := await self._socket.receive())["type"] == "websocket.receive":
             await self._room.acquire()
             data = message.get("bytes") or (message.get("text") or "").encode()
-            self._answers.append(await run_sync(self._answer, data))
+            self._answers.append(await self._answer(data))
             self._subscription.news.set()
 
-    def _answer(self, data: bytes) -> str:
+    async def _answer(self, data: bytes) -> str:
         try:
             self._caller.require_role(Role.WRITER)
-            receipt = self._service.ingest.submit(self._subscription.plant_id, data, read_json)
+            item = Delivery(self._subscription.plant_id, data, read_json)
+            receipt = await self._service.commits.submit(item)
         except Exception as error:
             if not isinstance(error, problems.EXPECTED):
                 log.exception("A message on the stream failed.")
             return _error_message(error)
-        members = {field.name: getattr(receipt, field.name) for field in fields(receipt)}
+        members = {name: getattr(receipt, name) for name in _ACKNOWLEDGED}
         return orjson.dumps({"type": "ack", **members}).decode()
 
     async def _give(self) -> None:
@@ -107,7 +111,7 @@ class _Session:
                 await self._send(self._answers.popleft())
                 self._room.release()
             try:
-                messages = await run_sync(subscription.read)
+                messages = await subscription.read()
             except UnavailableError:
                 await asyncio.sleep(problems.RETRY_SECONDS)
                 continue

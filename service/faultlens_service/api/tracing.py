@@ -2,8 +2,8 @@
 
 import asyncio
 import logging
+import random
 import re
-import secrets
 import time
 
 from starlette.datastructures import Headers
@@ -29,7 +29,7 @@ class Tracing:
         if scope["type"] == "lifespan":
             return await self._app(scope, receive, send)
         offered = Headers(scope=scope).get("x-request-id", "")
-        this_id = offered if _OWN_ID.fullmatch(offered) else secrets.token_hex(8)
+        this_id = offered if _OWN_ID.fullmatch(offered) else random.randbytes(8).hex()
         request_id.set(this_id)
         began = time.perf_counter()
         status = None
@@ -62,6 +62,9 @@ def _log_answer(scope: Scope, status: int, seconds: float) -> None:
     posted = method == "POST" and path.endswith("/samples")
     routine = posted or path in (*PROBES, "/metrics", INFLUX_WRITE)
     level = logging.DEBUG if routine and status < 400 else logging.INFO
+    level = logging.WARNING if status >= 500 else level
+    if not log.isEnabledFor(level):
+        return
     caller = scope["state"].get("caller")
     fields = {
         "method": method,
@@ -71,5 +74,4 @@ def _log_answer(scope: Scope, status: int, seconds: float) -> None:
         "client": scope["client"] and scope["client"][0],
         "caller": caller and caller.name,
     }
-    level = logging.WARNING if status >= 500 else level
     log.log(level, "%s %s %d", method, path, status, extra=fields)

@@ -12,6 +12,7 @@ from faultlens.arrays import Integers, Matrix
 WAIT_SECONDS = 30  # for a lock or a connection, before the request is turned away
 
 RowQuery = sa.Select[*tuple[Any, ...]]
+Rows = Sequence[tuple[Any, ...]]
 
 
 class Filtered(NamedTuple):
@@ -39,6 +40,11 @@ class Backend(Protocol):
 
     def append(self, connection: sa.Connection, filtered: Filtered) -> None:
         """Store filtered samples by the fastest way there is."""
+
+    def update(
+        self, connection: sa.Connection, table: sa.Table, columns: tuple[str, ...], rows: Rows
+    ) -> None:
+        """Change many rows at once. Each is given as its `key`, then these columns' values."""
 
     def at(self, query: RowQuery, times: Integers, variants: Integers) -> RowQuery:
         """Narrow a query of `sample_rows` to these positions, with one index look-up for each."""

@@ -1,14 +1,17 @@
-"""A plant's own row: its checkpoint, counters and settings. Locking it locks the plant."""
+"""A plant's own row: its counters and settings. Locking it locks the plant."""
 
 import re
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass, field, fields
+from operator import attrgetter
 from typing import Any, NamedTuple
 
 import orjson
 import sqlalchemy as sa
 
+from faultlens.diagnosis.health import Health
 from faultlens_service.errors import UnknownPlantError
+from faultlens_service.store import checkpoints
 from faultlens_service.store.backend import RowQuery, backend_of
 from faultlens_service.store.tables import models, plants
 
@@ -59,6 +62,8 @@ class Plant:
     counters: Counters
     gathering: str | None
     gather_due: int | None
+    stamp: int
+    replay_from: int | None
 
 
 class Edition(NamedTuple):
@@ -73,8 +78,8 @@ class State(NamedTuple):
     """A plant's row with its monitor's part."""
 
     plant: Plant
-    checkpoint: bytes
-    health: dict[str, Any]
+    health: Health
+    checkpoint: bytes | None  # None leaves the stored one
 
 
 class Glance(NamedTuple):
@@ -92,17 +97,21 @@ _BY_ID = _SELECT.where(plants.c.id == sa.bindparam("id"))
 _LOCK_BY_ID = _BY_ID.with_for_update(key_share=True)
 _THIS_PLANT = plants.c.key == sa.bindparam("plant")
 _UPDATE = plants.update().where(_THIS_PLANT)
-_CHECKPOINT = sa.select(plants.c.checkpoint).where(_THIS_PLANT)
 _SAVED = (
     *("version", "revision", "last_time", "last_ingest", "silent_at", "dated", "retention"),
-    *("gathering", "gather_due"),
+    *("gathering", "gather_due", "stamp", "replay_from"),
 )
+_saved = attrgetter("key", *_SAVED)
 _NAMES = tuple(column.name for column in fields(Plant))
+_PACE, _COUNTERS = _NAMES.index("pace"), _NAMES.index("counters")
 _LOCK_BY_KEYS = (
-    _SELECT.add_columns(plants.c.checkpoint)
-    .where(plants.c.key.in_(sa.bindparam("keys")), plants.c.id.is_not(None))
+    _SELECT.where(plants.c.key.in_(sa.bindparam("keys")), plants.c.id.is_not(None))
     .order_by(plants.c.key)
     .with_for_update(key_share=True)
+)
+_LOCK_IF_FREE = _LOCK_BY_KEYS.with_for_update(key_share=True, skip_locked=True)
+_REVISIONS = sa.select(*plants.c["id", "key", "revision"]).where(
+    plants.c.id.in_(sa.bindparam("ids"))
 )
 _DONE_WAITING = sa.select(plants.c.key).where(plants.c.gather_due <= sa.bindparam("now"))
 _EDITIONS = (
@@ -113,10 +122,10 @@ _EDITIONS = (
 
 
 def _plant(row: Sequence[Any]) -> Plant:
-    values = dict(zip(_NAMES, row, strict=False))
-    values["counters"] = Counters(**orjson.loads(values["counters"]))
-    values["pace"] = Pace(**orjson.loads(values["pace"]))
-    return Plant(**values)
+    values = list(row)
+    values[_COUNTERS] = Counters(**orjson.loads(values[_COUNTERS]))
+    values[_PACE] = Pace(**orjson.loads(values[_PACE]))
+    return Plant(*values)
 
 
 def _in_parts(items: Sequence[Any]) -> Iterator[Sequence[Any]]:
@@ -129,19 +138,22 @@ def editions(connection: sa.Connection, ids: Collection[str]) -> dict[str, Editi
     return {
         name: Edition(*edition)
         for part in _in_parts(possible)
-        for name, *edition in connection.execute(_EDITIONS, {"ids": part})
+        for name, *edition in connection.execute(_EDITIONS, {"ids": part}).all()
     }
 
 
-def lock_many(connection: sa.Connection, keys: Collection[int]) -> list[tuple[Plant, bytes | None]]:
-    """Those that still exist, with their checkpoints.
+def lock_many(
+    connection: sa.Connection, keys: Collection[int], *, wait: bool = True
+) -> list[Plant]:
+    """Those that still exist. Without `wait`, only those that nobody else has locked.
 
     Always locked in the order of their keys, so that no two callers can wait for each other.
     """
+    query = _LOCK_BY_KEYS if wait else _LOCK_IF_FREE
     return [
-        (_plant(row), row[-1])
+        _plant(row)
         for part in _in_parts(sorted(keys))
-        for row in connection.execute(_LOCK_BY_KEYS, {"keys": part})
+        for row in connection.execute(query, {"keys": part}).all()
     ]
 
 
@@ -189,42 +201,37 @@ def _paged(after: int, limit: int | None, only: Collection[str] | None) -> RowQu
     return _SELECT.where(chosen, later).order_by(plants.c.key).limit(limit)
 
 
-def checkpoint(connection: sa.Connection, plant: Plant) -> bytes | None:
-    stored: bytes | None = connection.scalar(_CHECKPOINT, {"plant": plant.key})
-    return stored
-
-
 def health(connection: sa.Connection, keys: Collection[int]) -> dict[int, dict[str, Any]]:
     query = sa.select(plants.c.key, plants.c.health).where(plants.c.key.in_(keys))
     return {key: orjson.loads(text) for key, text in connection.execute(query)}
 
 
-def _values(plant: Plant) -> dict[str, Any]:
-    values = {name: getattr(plant, name) for name in _SAVED}
-    values["counters"] = orjson.dumps(plant.counters).decode()
-    values["pace"] = orjson.dumps(plant.pace).decode()
-    values["plant"] = plant.key
-    return values
+def _json(value: object) -> str:
+    return orjson.dumps(value).decode()
+
+
+def _values(plant: Plant) -> tuple[Any, ...]:
+    return *_saved(plant), _json(plant.counters), _json(plant.pace)
 
 
 def save(connection: sa.Connection, *changed: Plant) -> None:
     if changed:
-        connection.execute(_UPDATE, [_values(plant) for plant in changed])
+        rows = [_values(plant) for plant in changed]
+        backend_of(connection).update(connection, plants, (*_SAVED, "counters", "pace"), rows)
 
 
 def save_states(connection: sa.Connection, states: Sequence[State]) -> None:
-    rows = [
-        {**_values(plant), "checkpoint": checkpoint, "health": orjson.dumps(health).decode()}
-        for plant, checkpoint, health in states
-    ]
-    if rows:
-        connection.execute(_UPDATE, rows)
+    if states:
+        rows = [(*_values(plant), _json(health)) for plant, health, _ in states]
+        columns = (*_SAVED, "counters", "pace", "health")
+        backend_of(connection).update(connection, plants, columns, rows)
+        checkpoints.save(connection, {plant.key: data for plant, _, data in states if data})
 
 
 def revisions(connection: sa.Connection, ids: Collection[str]) -> dict[str, tuple[int, int]]:
     """The key and revision of each of these plants that exists."""
-    query = sa.select(plants.c.id, plants.c.key, plants.c.revision).where(plants.c.id.in_(ids))
-    return {row.id: (row.key, row.revision) for row in connection.execute(query)}
+    found = connection.execute(_REVISIONS, {"ids": list(ids)}).all()
+    return {name: (key, revision) for name, key, revision in found}
 
 
 def with_retention(connection: sa.Connection) -> list[str]:

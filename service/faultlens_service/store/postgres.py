@@ -2,16 +2,18 @@
 
 from collections.abc import Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager, nullcontext
+from functools import cache
 from typing import Any, cast
 
 import numpy as np
+import orjson
 import psycopg
 import sqlalchemy as sa
 from sqlalchemy.dialects.postgresql import Insert
 
 from faultlens.arrays import Integers, Matrix
 from faultlens.telemetry.batch import MICROSECONDS
-from faultlens_service.store.backend import WAIT_SECONDS, Filtered, RowQuery
+from faultlens_service.store.backend import WAIT_SECONDS, Filtered, RowQuery, Rows
 from faultlens_service.store.columns import Instant
 from faultlens_service.store.tables import sample_rows
 
@@ -54,6 +56,20 @@ def _binary_arrays(values: Matrix) -> np.ndarray[Any, np.dtype[np.void]]:
     arrays["items"]["size"] = 8
     arrays["items"]["value"] = values
     return arrays
+
+
+@cache
+def _update(table: sa.Table, columns: tuple[str, ...]) -> str:
+    def value(place: int, kind: sa.types.TypeEngine[Any]) -> str:
+        if isinstance(kind, Instant):
+            return f"timestamptz 'epoch' + (new ->> {place})::bigint * interval '1 microsecond'"
+        return f"(new ->> {place})::{kind}".replace("DOUBLE", "float8")
+
+    changes = (f"{name} = {value(at, table.c[name].type)}" for at, name in enumerate(columns, 1))
+    return (
+        f"UPDATE {table.name} SET {', '.join(changes)} FROM jsonb_array_elements(%s::jsonb) new "
+        "WHERE key = (new ->> 0)::integer AND key = ANY(%s::integer[])"
+    )
 
 
 def _start_session(connection: psycopg.Connection[Any], _: object) -> None:
@@ -112,6 +128,13 @@ class Postgres:
         statement = f"COPY sample_rows ({', '.join(columns)}) FROM STDIN (FORMAT BINARY)"
         with driver.cursor() as cursor, cursor.copy(statement) as copy:
             copy.write(COPY_HEADER + rows.tobytes() + COPY_TRAILER)
+
+    def update(
+        self, connection: sa.Connection, table: sa.Table, columns: tuple[str, ...], rows: Rows
+    ) -> None:
+        # As one JSON text: the driver takes longer over each parameter than the server over a row.
+        keys = f"{{{','.join(str(row[0]) for row in rows)}}}"
+        connection.exec_driver_sql(_update(table, columns), (orjson.dumps(rows).decode(), keys))
 
     def at(self, query: RowQuery, times: Integers, variants: Integers) -> RowQuery:
         # Given a list after IN, the planner walks the whole history of a plant it thinks is small.

@@ -69,24 +69,33 @@ class Appender:
 
     def __init__(self, connection: sa.Connection) -> None:
         self._connection = connection
-        self._by_widths: dict[tuple[int, int], list[Filtered]] = {}
+        self._by_widths: dict[tuple[int, int], list[tuple[int, int, Batch, Matrix]]] = {}
 
     def add(self, plant: Plant, batch: Batch, results: Matrix) -> None:
         """results: each sample's fields after `time`."""
-        keys, versions = np.full(len(batch), plant.key), np.full(len(batch), plant.version)
         alike = self._by_widths.setdefault((batch.values.shape[1], results.shape[1]), [])
-        alike.append(Filtered(keys, versions, batch.times, batch.values, results))
+        alike.append((plant.key, plant.version, batch, results))
 
     def write(self) -> None:
         """Call before reading samples, and before the transaction ends."""
         backend = backend_of(self._connection)
         for parts in self._by_widths.values():
+            keys, versions, batches, results = zip(*parts, strict=True)
+            lengths = [len(batch) for batch in batches]
             columns = (
-                parts[0] if len(parts) == 1 else [*map(np.concatenate, zip(*parts, strict=True))]
+                np.repeat(keys, lengths),
+                np.repeat(versions, lengths),
+                _joined([batch.times for batch in batches]),
+                _joined([batch.values for batch in batches]),
+                _joined(results),
             )
-            for rows in _slices(len(columns[0]), ROWS_A_WRITE):
+            for rows in _slices(sum(lengths), ROWS_A_WRITE):
                 backend.append(self._connection, Filtered._make(c[rows] for c in columns))
         self._by_widths.clear()
+
+
+def _joined(arrays: Sequence[Any]) -> Any:
+    return arrays[0] if len(arrays) == 1 else np.concatenate(arrays)
 
 
 def add_late(connection: sa.Connection, plant: Plant, signals: Sequence[str], batch: Batch) -> int:

@@ -5,6 +5,7 @@ import sys
 import threading
 from collections.abc import Iterator, Sequence
 from contextlib import closing, contextmanager
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -16,11 +17,38 @@ from sqlalchemy.dialects.sqlite import Insert
 from faultlens.arrays import Integers, Matrix
 from faultlens.telemetry.batch import MICROSECONDS
 from faultlens_service.errors import SetupError, UnavailableError
-from faultlens_service.store.backend import WAIT_SECONDS, Filtered, RowQuery
+from faultlens_service.store.backend import WAIT_SECONDS, Filtered, RowQuery, Rows
+from faultlens_service.store.columns import Instant
 from faultlens_service.store.tables import sample_rows
 
 if sys.platform != "win32":
     import fcntl
+
+
+ROWS_A_STATEMENT = (1000, 100, 10, 1)  # few sizes, so that each stays prepared
+
+
+def _listed(values: Matrix) -> list[str]:
+    """Each row as JSON, without its brackets."""
+    text = orjson.dumps(np.ascontiguousarray(values), option=orjson.OPT_SERIALIZE_NUMPY)
+    return text.decode()[2:-2].split("],[")
+
+
+@cache
+def _insert(rows: int) -> str:
+    values = ", ".join(["(?, ?, ?, 0, '[' || ? || ']', '[' || ? || ']')"] * rows)
+    # OR FAIL needs no journal of the statement, and any failure ends the transaction anyway.
+    columns = "plant, version, time, variant, signals, result"
+    return f"INSERT OR FAIL INTO sample_rows ({columns}) VALUES {values}"
+
+
+@cache
+def _update(table: sa.Table, columns: tuple[str, ...]) -> str:
+    changes = (
+        f"{name} = ?{place}" + " / 1e6" * isinstance(table.c[name].type, Instant)
+        for place, name in enumerate(columns, 2)
+    )
+    return f"UPDATE {table.name} SET {', '.join(changes)} WHERE key = ?1"
 
 
 class Sqlite:
@@ -87,18 +115,22 @@ class Sqlite:
         return Insert(table)
 
     def append(self, connection: sa.Connection, filtered: Filtered) -> None:
-        columns = (
-            filtered.plants.tolist(),
-            filtered.versions.tolist(),
-            (filtered.times / MICROSECONDS).tolist(),
-            self.pack(filtered.signals),
-            self.pack(filtered.results),
-        )
-        connection.exec_driver_sql(
-            "INSERT INTO sample_rows (plant, version, time, variant, signals, result) "
-            "VALUES (?, ?, ?, 0, ?, ?)",
-            list(zip(*columns, strict=True)),
-        )
+        values: list[Any] = [None] * (5 * len(filtered.times))
+        values[0::5], values[1::5] = filtered.plants.tolist(), filtered.versions.tolist()
+        values[2::5] = (filtered.times / MICROSECONDS).tolist()
+        values[3::5], values[4::5] = _listed(filtered.signals), _listed(filtered.results)
+        # Many rows to a statement: after each, this thread must wait for its turn to run Python.
+        with closing(connection.connection.cursor()) as cursor:
+            done = 0
+            for rows in ROWS_A_STATEMENT:
+                while done + 5 * rows <= len(values):
+                    cursor.execute(_insert(rows), values[done : done + 5 * rows])
+                    done += 5 * rows
+
+    def update(
+        self, connection: sa.Connection, table: sa.Table, columns: tuple[str, ...], rows: Rows
+    ) -> None:
+        connection.exec_driver_sql(_update(table, columns), list(rows))
 
     def at(self, query: RowQuery, times: Integers, variants: Integers) -> RowQuery:
         places = list(zip(times.tolist(), variants.tolist(), strict=True))
@@ -108,8 +140,7 @@ class Sqlite:
         )
 
     def pack(self, values: Matrix) -> Sequence[str]:
-        text = orjson.dumps(np.ascontiguousarray(values), option=orjson.OPT_SERIALIZE_NUMPY)
-        return text[1:-1].replace(b"],[", b"] [").decode().split(" ")
+        return [f"[{numbers}]" for numbers in _listed(values)]
 
     def packed(self, column: sa.Column[Any]) -> sa.ColumnElement[Any]:
         return column

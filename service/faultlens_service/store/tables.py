@@ -15,9 +15,8 @@ plants = sa.Table(
     sa.Column("key", sa.Integer, primary_key=True),  # never used twice, unlike an id
     sa.Column("id", sa.Text, unique=True),  # null once deleted, until its rows are swept away
     sa.Column("version", sa.Integer, nullable=False),
-    sa.Column("revision", sa.BigInteger, nullable=False),  # counts the checkpoints
-    sa.Column("checkpoint", sa.LargeBinary),
-    sa.Column("health", sa.Text),  # the monitor's, at that checkpoint
+    sa.Column("revision", sa.BigInteger, nullable=False),  # counts the changes
+    sa.Column("health", sa.Text),  # the monitor's
     sa.Column("last_time", Instant),
     sa.Column("last_ingest", Instant),  # by the wall clock
     sa.Column("silent_at", Instant),  # when no_data is due; null before any sample, or if raised
@@ -27,6 +26,8 @@ plants = sa.Table(
     sa.Column("counters", sa.Text, nullable=False),
     sa.Column("gathering", sa.Text),  # JSON: the samples that wait for more signals
     sa.Column("gather_due", Instant),  # when the first of those has waited enough
+    sa.Column("stamp", sa.BigInteger, nullable=False, server_default="0"),  # see `Monitors`
+    sa.Column("replay_from", Instant),  # the first filtered sample after the checkpoint
     sa.Index(
         "plants_waiting",
         "gather_due",
@@ -34,6 +35,13 @@ plants = sa.Table(
         postgresql_where=sa.text("gather_due IS NOT NULL"),
     ),
     sqlite_autoincrement=True,
+)
+
+checkpoints = sa.Table(
+    "checkpoints",
+    metadata,
+    sa.Column("plant", sa.ForeignKey(plants.c.key, ondelete="CASCADE"), primary_key=True),
+    sa.Column("data", sa.LargeBinary, nullable=False),
 )
 
 models = sa.Table(

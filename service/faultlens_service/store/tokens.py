@@ -1,5 +1,6 @@
 """Access tokens, by their digests. A revoked one keeps its row, so the service stays closed."""
 
+from collections.abc import Collection
 from dataclasses import asdict, dataclass
 from typing import Any
 
@@ -29,7 +30,7 @@ tokens = sa.Table(
 )
 
 _LIVE = tokens.c.revoked.is_(None)
-_BY_DIGEST = tokens.select().where(tokens.c.digest == sa.bindparam("digest"), _LIVE)
+_BY_DIGEST = tokens.select().where(tokens.c.digest.in_(sa.bindparam("digests")), _LIVE)
 _ANY = sa.select(tokens.c.digest).limit(1)
 
 
@@ -54,9 +55,9 @@ def add(connection: sa.Connection, token: Token) -> bool:
     return connection.scalar(insert.on_conflict_do_nothing().returning(tokens.c.name)) is not None
 
 
-def find_live(connection: sa.Connection, digest: str) -> Token | None:
-    row = connection.execute(_BY_DIGEST, {"digest": digest}).first()
-    return None if row is None else _token(row)
+def find_live(connection: sa.Connection, digests: Collection[str]) -> dict[str, Token]:
+    found = connection.execute(_BY_DIGEST, {"digests": list(digests)}) if digests else ()
+    return {row.digest: _token(row) for row in found}
 
 
 def ever_made(connection: sa.Connection) -> bool:
