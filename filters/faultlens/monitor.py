@@ -116,7 +116,8 @@ class Monitor:
 
     def health(self) -> Health:
         """Whether the recent residuals are what the model's Q and R lead one to expect."""
-        return assess(self.model.outputs, self._engine.supervisor.tracker.watch.sensors)
+        sensors = self._engine.supervisor.tracker.watch.sensors
+        return assess(self.model.outputs, sensors, fitted=self.model.alarms.limits is not None)
 
     def reset(self, model: Model | None = None) -> list[Alarm]:
         """Start the estimator again, on another model if given. Returns the alarms that this ends.

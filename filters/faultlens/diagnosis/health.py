@@ -31,7 +31,7 @@ class Health:
         return asdict(self)
 
 
-def assess(names: tuple[str, ...], sensors: Records) -> Health:
+def assess(names: tuple[str, ...], sensors: Records, fitted: bool = False) -> Health:
     outputs, verdicts = {}, dict[str, list[str]]()
     for name, sensor in zip(names, sensors, strict=True):
         weight, squares = float(sensor["weight"]), float(sensor["squares"])
@@ -42,6 +42,8 @@ def assess(names: tuple[str, ...], sensors: Records) -> Health:
             float(sensor["total"]) / weight, (squares / weight) ** 0.5, correlation
         )
         outputs[name] = health
+        if fitted and health.size < 1 / _SIZE_RATIO:
+            continue  # a fit widens the noise on purpose, as for a coarse sensor
         if verdict := _verdict(health, weight):
             verdicts.setdefault(verdict, []).append(
                 f"{name} (size {health.size:.2f}, correlation {health.correlation:+.2f})"

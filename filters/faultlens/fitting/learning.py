@@ -144,8 +144,8 @@ def _warnings(
         )
     if closed := [series.inputs[i] for i in found.closed_loops]:
         yield (
-            f"The outputs drive {listed(closed)}, as in a closed loop. Fit again if the controller "
-            "is retuned."
+            f"The outputs seem to drive {listed(closed)}, as in a closed loop. If a controller is "
+            "at work, fit again when it is retuned."
         )
     if upsets := [moment(int(series.times[row])) for row in calibration.upsets]:
         yield (

@@ -22,8 +22,9 @@ def print_report(console: Console, fit: Fit, path: Path | None) -> None:
         f"{counted(fit.rows, 'row')}, one every {model.sample_period:g} s.\n"
     )
     console.print(_signals(fit))
+    rows = "these" if fit.variances else "held-out"  # tuning holds nothing out
     console.print(
-        "\nThe error is the RMS of predictions one step ahead, on held-out rows. Explained is the "
+        f"\nThe error is the RMS of predictions one step ahead, on {rows} rows. Explained is the "
         "share of the signal's variance.",
         style="dim",
     )

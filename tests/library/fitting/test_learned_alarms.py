@@ -36,6 +36,21 @@ def test_a_large_offset_is_named_and_sized_until_it_ends(model, record):
     assert 600 <= alarm.cleared < 620
 
 
+def test_noise_wider_than_the_plants_is_doubted_only_in_a_written_model(model, record):
+    def advice(document):
+        monitor = faultlens.Monitor(faultlens.load_model(document))
+        monitor.run(record)
+        return monitor.health().advice
+
+    def scaled(factor):
+        keys = model.document.keys() & {"Q", "R", "S"}
+        return model.document | {k: (factor * np.array(model.document[k])).tolist() for k in keys}
+
+    assert advice(scaled(4)) == []
+    assert "too large" in advice(scaled(4) | {"alarms": {}})[0]
+    assert "too small" in advice(scaled(0.4))[0]
+
+
 def test_an_offset_that_fades_is_cleared(model, record):
     record["y2"][300:600] += np.linspace(6, 0, 300)
     found = alarms(model, record)
