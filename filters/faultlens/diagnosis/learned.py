@@ -31,6 +31,8 @@ class LearnedFaults(UndeclaredFaults):
     def examine(self, doubted: dict[int, int]) -> bool:
         """Whatever is not named is left to the screen."""
         tracker = self._tracker
+        # A large error shows in its neighbours' residuals too, but only it is dropped.
+        doubted = {i: start for i, start in doubted.items() if tracker.probes.dropped[i]}
         if len(doubted) != 1 or not self._design.checked[self._design.inputs + min(doubted)]:
             return False
         [(output, start)] = doubted.items()

@@ -20,6 +20,7 @@ _SIGNAL_SIGMAS = 6.0
 _LEAST_N_SIGMA = 5.0
 _RARE = 1e-4  # the share of healthy samples past a limit, however heavy the tails
 _MARGIN = 1.1
+_SHORT_ALARM = 10  # samples
 _TAIL, _TAIL_SIGMAS = 1e-3, 4.0  # the share of an output's residuals that may pass these sigmas
 
 
@@ -67,7 +68,9 @@ def calibrate(
     in_alarm = np.concatenate([_in_alarm(part, limits_without(n)) for n, part in enumerate(parts)])
     rows = np.concatenate([block.rows.start + np.flatnonzero(block.scored) for block in blocks])
     upsets = rows[np.diff(in_alarm.astype(int), prepend=0) > 0].tolist()
-    return Calibration(noise_without(None), limits_without(None), float(in_alarm.mean()), upsets)
+    # No alarm in so many rows does not mean none ever, so one short one more is counted.
+    share = min(1.0, float(in_alarm.sum() + _SHORT_ALARM) / len(in_alarm))
+    return Calibration(noise_without(None), limits_without(None), share, upsets)
 
 
 def _others(items: list[Item], number: int | None) -> list[Item]:

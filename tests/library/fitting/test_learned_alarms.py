@@ -28,11 +28,12 @@ def alarms(model, record):
     return lasting(faultlens.Monitor(model).run(record))
 
 
-def test_a_large_offset_is_named_and_sized_until_it_ends(model, record):
-    record["y2"][DURING] += 6
+@pytest.mark.parametrize("size", [6, -40, 1e4])
+def test_a_large_offset_is_named_and_sized_until_it_ends(model, record, size):
+    record["y2"][DURING] += size
     [alarm] = alarms(model, record)
     assert (alarm.kind, alarm.source, alarm.start, alarm.raised) == ("sensor_fault", "y2", 300, 302)
-    assert alarm.size == pytest.approx(6, abs=0.3)
+    assert alarm.size == pytest.approx(size, abs=0.3)
     assert 600 <= alarm.cleared < 620
 
 
