@@ -1,4 +1,5 @@
 PYTHON ?= python3
+SOAK_SECONDS ?= 600
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt
 
@@ -34,6 +35,11 @@ bench: .venv/installed-dev
 	$(BIN)/python -m benchmarks.smoothing_scaling
 	$(BIN)/python -m benchmarks.file_reading
 	$(BIN)/python -m benchmarks.replay_scaling
+	$(BIN)/python -m benchmarks.serving.batches
+	$(BIN)/python -m benchmarks.serving.singles
+	$(BIN)/python -m benchmarks.serving.soak --seconds $(SOAK_SECONDS)
+	$(BIN)/python -m benchmarks.serving.neighbours
+	$(BIN)/python -m benchmarks.serving.footprint
 	$(BIN)/python -m benchmarks.service_scaling
 	$(BIN)/python -m benchmarks.thinning_speed
 	$(BIN)/python -m benchmarks.broker_cost

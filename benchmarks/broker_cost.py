@@ -55,7 +55,7 @@ class Rig:
         """µs of CPU for each message, by part, and then bytes of write-ahead log."""
         rows = list(itertools.islice(self._rows, size))
         body = orjson.dumps(rows if size > 1 else rows[0])
-        # One message a plant, so that none shares its checkpoint with the next.
+        # One message a plant, so that none shares its plant's update with the next.
         messages = [(self._broker.topic(plant), body) for plant in self._ids]
         before, log_before = self._used(), self._log_position()
         self._broker.publish(messages)
@@ -117,7 +117,7 @@ def measure(name: str, plants: int) -> None:
         [(row_bytes, checkpoint)] = sql(
             database,
             "SELECT pg_total_relation_size('sample_rows') / (SELECT count(*) FROM sample_rows), "
-            "(SELECT avg(octet_length(checkpoint)) FROM plants)",
+            "(SELECT avg(octet_length(data)) FROM checkpoints)",
         )
         print(
             f"{name:>6}: {empty:.0f} MB and {each:.0f} kB a plant; {row_bytes} bytes a stored "

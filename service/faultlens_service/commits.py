@@ -6,11 +6,18 @@ from collections.abc import Sequence
 from anyio.to_thread import run_sync
 
 from faultlens.errors import FaultlensError
+from faultlens.telemetry.files import is_binary
 from faultlens_service.ingest import Delivery, Ingest, Receipt, explained
+from faultlens_service.limits import GZIP
 from faultlens_service.pooling import Pool
 
 SMALL_BYTES = 32 * 1024
 BATCHES_A_COMMIT = 256
+
+
+def _is_small(data: bytes) -> bool:
+    """What is compressed may take a thousand times as long to read."""
+    return len(data) <= SMALL_BYTES and not data.startswith(GZIP) and not is_binary(data)
 
 
 class Commits:
@@ -22,7 +29,7 @@ class Commits:
 
     async def submit(self, item: Delivery) -> Receipt:
         """Filter and store a batch, whole or not at all. It is on disk when this returns."""
-        outcome = await self._shared.ask(item) if len(item.data) <= SMALL_BYTES else None
+        outcome = await self._shared.ask(item) if _is_small(item.data) else None
         if outcome is None:
             return await run_sync(self._ingest.submit, item)
         if isinstance(outcome, Exception):

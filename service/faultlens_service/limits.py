@@ -47,6 +47,7 @@ STALL_SECONDS = 30.0
 BODY_SECONDS = 600.0
 UNREAD_SECONDS = 120
 
+GZIP = b"\x1f\x8b"
 _NOT_STRUCTURE = bytes(set(range(256)) - set(b'"[]{}:,'))
 
 
@@ -66,7 +67,7 @@ def gunzip(data: bytes, most: int) -> bytes:
 
 def read_batch(read: Callable[[bytes, Model], Batch], data: bytes, model: Model) -> Batch:
     """Rows are counted before parsing too: two bytes can make a row of a thousand numbers."""
-    if data.startswith(b"\x1f\x8b"):
+    if data.startswith(GZIP):
         data = gunzip(data, BODY_BYTES)
     if is_binary(data):
         return read_binary(data, model, lambda rows: check_rows(rows, model))

@@ -9,7 +9,6 @@ import sqlalchemy as sa
 
 from faultlens.diagnosis.alarm import Alarm
 from faultlens.telemetry.batch import MICROSECONDS
-from faultlens_service.store.backend import backend_of
 from faultlens_service.store.columns import microseconds, searchable
 from faultlens_service.store.plants import Plant
 from faultlens_service.store.tables import alarm_rows, plants, shelves
@@ -26,6 +25,21 @@ _SELECT = (
     .where(plants.c.id.is_not(None))
     .order_by(_rows.raised, _rows.id)
 )
+# Sorted afterwards: ORDER BY would tempt the planner to walk all the plant's alarms in that order.
+_CHANGED = _SELECT.order_by(None).where(
+    _rows.plant == sa.bindparam("key"), _rows.revision > sa.bindparam("revision")
+)
+_REWRITTEN = (
+    *("revision", "record", "kind", "source", "start", "raised", "cleared"),
+    *("size", "sigma", "message"),
+)
+_SAVED = ("plant", "number", *_REWRITTEN)
+# As text, since SQLAlchemy's own ON CONFLICT takes milliseconds to build and compile.
+_SAVE = sa.text(
+    f"INSERT INTO alarm_rows ({', '.join(_SAVED)}) VALUES (:{', :'.join(_SAVED)}) "
+    "ON CONFLICT (plant, number) DO UPDATE SET "
+    f"{', '.join(f'{name} = excluded.{name}' for name in _REWRITTEN)} RETURNING id"
+).bindparams(*(sa.bindparam(name, type_=_rows[name].type) for name in _SAVED))
 
 
 @dataclass(frozen=True, slots=True)
@@ -110,16 +124,7 @@ def _row(plant: Plant, alarm: Alarm) -> dict[str, Any]:
 
 def save(connection: sa.Connection, plant: Plant, alarms: Sequence[Alarm]) -> list[int]:
     """Store new episodes and rewrite known ones. Returns their ids, in the same order."""
-    rows = [_row(plant, alarm) for alarm in alarms]
-    identity = ("plant", "number")
-    insert = backend_of(connection).insert(alarm_rows)
-    upsert = insert.on_conflict_do_update(
-        index_elements=identity,
-        set_={name: insert.excluded[name] for name in rows[0] if name not in identity},
-    )
-    saved = connection.execute(upsert.returning(_rows.number, _rows.id), rows)
-    ids = {row.number: row.id for row in saved}
-    return [ids[alarm.number] for alarm in alarms]
+    return [connection.execute(_SAVE, _row(plant, alarm)).scalar_one() for alarm in alarms]
 
 
 def acknowledge(
@@ -172,7 +177,7 @@ def active(
     connection: sa.Connection, keys: Collection[int] | None = None
 ) -> dict[str, list[AlarmRecord]]:
     """The active alarms of these plants, or of all, by plant id."""
-    query = _SELECT.where(_rows.cleared.is_(None)).order_by(None)  # see `changed_since`
+    query = _SELECT.where(_rows.cleared.is_(None)).order_by(None)  # see `_CHANGED`
     if keys is not None:
         query = query.where(_rows.plant.in_(keys))
     by_plant: dict[str, list[AlarmRecord]] = {}
@@ -182,9 +187,8 @@ def active(
 
 
 def changed_since(connection: sa.Connection, plant: Plant, revision: int) -> list[AlarmRecord]:
-    # Sorted here: ORDER BY would tempt the planner to walk all of the plant's alarms in that order.
-    query = _SELECT.where(_rows.plant == plant.key, _rows.revision > revision).order_by(None)
-    return sorted(map(_record, connection.execute(query)), key=position)
+    found = connection.execute(_CHANGED, {"key": plant.key, "revision": revision})
+    return sorted(map(_record, found), key=position)
 
 
 def remove_cleared_before(connection: sa.Connection, plant: int, time: int, limit: int) -> int:

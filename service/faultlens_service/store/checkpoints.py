@@ -7,7 +7,7 @@ import sqlalchemy as sa
 from faultlens_service.store.tables import checkpoints
 
 _FIND = sa.select(checkpoints.c.data).where(checkpoints.c.plant == sa.bindparam("plant"))
-# As text, since SQLAlchemy compiles its own ON CONFLICT anew at every use.
+# As text, since SQLAlchemy's own ON CONFLICT takes milliseconds to build and compile.
 _SAVE = sa.text(
     "INSERT INTO checkpoints (plant, data) VALUES (:plant, :data) "
     "ON CONFLICT (plant) DO UPDATE SET data = excluded.data"

@@ -10,6 +10,11 @@ from faultlens_service.store.plants import Plant
 from faultlens_service.store.tables import alarm_rows, plants, shelves
 
 _rows = shelves.c
+_IN_FORCE = (
+    sa.select(_rows.id, _rows.alarm, _rows.kind, _rows.suspect)
+    .where(_rows.plant == sa.bindparam("key"), _rows.until > sa.bindparam("now"))
+    .order_by(_rows.until.desc())
+)
 
 
 @dataclass(frozen=True, slots=True)
@@ -52,9 +57,7 @@ def add(
 
 def in_force(connection: sa.Connection, plant: Plant, now: int) -> list[Shelf]:
     """The one that lasts longest comes first."""
-    query = sa.select(_rows.id, _rows.alarm, _rows.kind, _rows.suspect)
-    query = query.where(_rows.plant == plant.key, _rows.until > now).order_by(_rows.until.desc())
-    return [Shelf(*row) for row in connection.execute(query)]
+    return [Shelf(*row) for row in connection.execute(_IN_FORCE, {"key": plant.key, "now": now})]
 
 
 def end(connection: sa.Connection, shelf: Shelf, now: int) -> None:

@@ -1,0 +1,1 @@
+"""The service's speed, measured from outside against real servers. Linux only."""
