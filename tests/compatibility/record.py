@@ -49,12 +49,14 @@ def record_written(server, story):
 
 
 def record_fitted(server, story):
-    """With summaries, a sample that waits for its last signals, and a line that was set aside."""
+    """With summaries, samples after the checkpoint, one that waits, and a line set aside."""
     plant = server.plant(story.model.document, "fitted")
-    plant.send(story.stored)
+    plant.send(story.stored[:-3])
+    plant.send(story.stored[-3:])
     write_pieces(server, story.rest[0], stories.EARLY)
     assert server.http.post("/api/v2/write", content="fitted broken").status_code == 422
-    for table in ("summaries", "set_aside", "plants WHERE gathering IS NOT NULL"):
+    unfinished = "plants WHERE gathering IS NOT NULL AND replay_from IS NOT NULL"
+    for table in ("summaries", "set_aside", unfinished):
         assert sql(server.database, f"SELECT count(*) FROM {table}") != [(0,)], table
     return {
         "results": plant.results()[::50],
