@@ -1,8 +1,9 @@
 """1,000 plants at 1 Hz, each with a WebSocket subscriber, against real time.
 
-Each plant sends its own samples, spread evenly over the second: on its WebSocket, or as a request
-of one line of line protocol. One in five gets a sensor fault. Every wait counts from when the
-sample was due, so a backlog cannot hide in the sender. Exits with 1 if a target is missed.
+Each plant sends on its own WebSocket, or gateways send line protocol for a few plants each. The
+senders are spread evenly over the second. From the tenth second on, one more plant gets a sensor
+fault each second. Every wait counts from when the sample was due, so a backlog cannot hide in the
+sender. Exits with 1 if a target is missed.
 """
 
 import asyncio
@@ -19,21 +20,21 @@ from websockets.asyncio.client import ClientConnection, connect
 
 import faultlens
 from benchmarks.serving import rig, work
-from benchmarks.serving.rig import Client, Server
+from benchmarks.serving.rig import Server
 from tests.service.databases import sql
 
 WAYS = ("websocket", "lines")
-FAULTY = 5  # one plant in so many
-CONNECTIONS = 200  # that the plants' lines share
+NAMES = ("time", *work.MODEL.signals)
+FIRST_FAULT = 10
 MOST_SECONDS, MOST_MB = 1.0, 1000
 
 
 class Plant:
-    def __init__(self, number: int, plants: int, seconds: int) -> None:
-        self.id, self.phase = f"p{number}", number / plants
-        onset = seconds // 3 + int(self.phase * seconds / 2) if number % FAULTY == 0 else None
+    def __init__(self, number: int, seconds: int) -> None:
+        self.id = f"p{number}"
+        onset = FIRST_FAULT + number if FIRST_FAULT + number < seconds else None
         rows = work.rows(seconds, seed=number, fault_at=onset)
-        self._table = np.array([list(row.values()) for row in rows])
+        self.table = np.array([list(row.values()) for row in rows])
         expected = faultlens.Monitor(work.MODEL).run(rows)
         self._last = expected.record(-1)
         self._raised = sorted(alarm.raised for alarm in expected.alarms)
@@ -44,32 +45,28 @@ class Plant:
         self.began = 0.0
 
     def wait(self, step: float) -> float:
-        return time.monotonic() - (self.began + self.phase + step)
+        return time.monotonic() - (self.began + step)
 
-    async def send(self, socket: ClientConnection, clients: "asyncio.Queue[Client] | None") -> None:
-        for step, row in enumerate(self._table):
+    async def send(self, socket: ClientConnection) -> None:
+        for step, row in enumerate(self.table):
             await asyncio.sleep(-self.wait(step))
-            at, *values = row.tolist()
-            signals = dict(zip(work.MODEL.signals, values, strict=True))
-            if clients is None:
-                await socket.send(orjson.dumps({"time": at, **signals}))
-                continue
-            line = f"{self.id} {','.join(f'{k}={v}' for k, v in signals.items())} {at:.0f}"
-            client = await clients.get()
-            await client.request("POST /api/v2/write?precision=s", line.encode())
-            clients.put_nowait(client)
-            self.acknowledged.append(self.wait(step))
+            await socket.send(orjson.dumps(dict(zip(NAMES, row.tolist(), strict=True))))
+
+    def line(self, step: int) -> str:
+        at, *values = self.table[step].tolist()
+        fields = (f"{name}={value}" for name, value in zip(NAMES[1:], values, strict=True))
+        return f"{self.id} {','.join(fields)} {at:.0f}\n"
 
     async def listen(self, socket: ClientConnection, *, acks: bool) -> None:
-        count = len(self._table)
+        count = len(self.table)
         while self._results < count or (acks and len(self.acknowledged) < count):
             message = orjson.loads(await socket.recv())
             if message["type"] == "results":
                 self._results += len(message["items"])
                 self._latest = message["items"][-1]
             elif message["type"] == "alarm" and message["kind"] != "no_data":
-                raised = message["raised"]
-                self.alarms.setdefault(message["id"], (raised, self.wait(raised - work.START)))
+                # An alarm comes before the result of the sample that decided it.
+                self.alarms.setdefault(message["id"], (message["raised"], self.wait(self._results)))
             elif message["type"] != "alarm":
                 assert message.get("accepted") == 1, message
                 self.acknowledged.append(self.wait(len(self.acknowledged)))
@@ -77,36 +74,52 @@ class Plant:
         assert sorted(raised for raised, _ in self.alarms.values()) == self._raised
 
 
-async def measure(server: Server, way: str, plants: list[Plant]) -> tuple[float, float]:
-    """The cores that the server and this client used."""
-    async with AsyncExitStack() as stack:
-        async with server.client() as client:
+async def enrol(server: Server, count: int, seconds: int) -> list[Plant]:
+    plants = []
+    async with server.client() as client:
+        for number in range(count):
+            plant = asyncio.to_thread(Plant, number, seconds)
+            plants.append((await asyncio.gather(client.put(f"p{number}"), plant))[1])
+    return plants
+
+
+async def gateway(server: Server, plants: list[Plant]) -> None:
+    async with server.client() as client:
+        for step in range(len(plants[0].table)):
+            await asyncio.sleep(-plants[0].wait(step))
+            lines = "".join(plant.line(step) for plant in plants)
+            await client.request("POST /api/v2/write?precision=s", lines.encode())
             for plant in plants:
-                await client.put(plant.id)
-        clients: asyncio.Queue[Client] = asyncio.Queue()
+                plant.acknowledged.append(plant.wait(step))
+
+
+async def measure(server: Server, plants: list[Plant], lines: int) -> tuple[float, float]:
+    """The cores that the server and this client used. lines: to a request, or 0 for WebSockets."""
+    async with AsyncExitStack() as stack:
         jobs = []
         for plant in plants:
             url = f"ws://127.0.0.1:{server.port}/v1/plants/{plant.id}/stream"
             socket = await stack.enter_async_context(connect(url, proxy=None, ping_interval=None))
+            jobs.append(plant.listen(socket, acks=not lines))
+            if not lines:
+                jobs.append(plant.send(socket))
+        if lines:
             jobs += [
-                plant.send(socket, clients if way == "lines" else None),
-                plant.listen(socket, acks=way == "websocket"),
+                gateway(server, plants[at : at + lines]) for at in range(0, len(plants), lines)
             ]
-        for _ in range(CONNECTIONS * (way == "lines")):
-            clients.put_nowait(await stack.enter_async_context(server.client()))
         gc.freeze()  # the client's own pauses would count as the server's
         began, used = time.monotonic() + 0.5, np.array([server.cpu_seconds(), time.process_time()])
-        for plant in plants:
-            plant.began = began
+        for number, plant in enumerate(plants):
+            plant.began = began + (number - number % (lines or 1)) / len(plants)
         await asyncio.gather(*jobs)
         used = [server.cpu_seconds(), time.process_time()] - used
         return tuple(used / (time.monotonic() - began))
 
 
-def soak(kind: str, way: str, count: int, seconds: int) -> bool:
-    plants = [Plant(number, count, seconds) for number in range(count)]
+def soak(kind: str, way: str, count: int, seconds: int, lines: int) -> bool:
     with rig.serving(kind) as server:
-        cores = uvloop.run(measure(server, way, plants))
+        plants = uvloop.run(enrol(server, count, seconds))
+        cores = uvloop.run(measure(server, plants, lines if way == "lines" else 0))
         assert sql(server.database, "SELECT count(*) FROM sample_rows") == [(count * seconds,)]
         memory = server.peak_mb()
     acks = np.array([plant.acknowledged for plant in plants])
@@ -124,7 +137,10 @@ def main() -> None:
     parser.add_argument("--seconds", type=int, default=600, help="of each run")
     parser.add_argument("--plants", type=int, default=1_000)
     parser.add_argument("--ways", nargs="+", choices=WAYS, default=WAYS)
+    parser.add_argument("--lines", type=int, default=10, help="plants to a gateway")
     options = parser.parse_args()
+    if options.seconds < 2 * FIRST_FAULT:
+        parser.error(f"--seconds must be at least {2 * FIRST_FAULT}")
     most_files = resource.getrlimit(resource.RLIMIT_NOFILE)[1]
     resource.setrlimit(resource.RLIMIT_NOFILE, (most_files, most_files))
     rig.heading(
@@ -132,7 +148,7 @@ def main() -> None:
         *("acknowledged, ms: median, 99%, worst", "alarms", "slowest alarm, ms"),
     )
     runs = [(kind, way) for kind in options.databases for way in options.ways]
-    if [run for run in runs if not soak(*run, options.plants, options.seconds)]:
+    if [run for run in runs if not soak(*run, options.plants, options.seconds, options.lines)]:
         sys.exit(f"A wait was over {MOST_SECONDS:g} s, or the memory over {MOST_MB:,} MB.")
 
 

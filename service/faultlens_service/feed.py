@@ -24,6 +24,7 @@ from faultlens_service.store.database import Database
 from faultlens_service.store.samples import Selection
 
 POLL_SECONDS = 0.1
+POLLED_A_SECOND = 2_500  # plants. More would take time from their samples
 RESULTS_A_MESSAGE = 1_000
 NEWS_KEPT = 8
 MESSAGE_BYTES = 500_000  # many clients refuse a message of more than 1 MiB
@@ -128,10 +129,14 @@ class Feed:
         if plant_id in self._subscriptions:
             self._loop.call_soon_threadsafe(self._wake, plant_id)
 
-    def tell(self, plant_id: str, news: News) -> None:
-        """Likewise, with all that changed."""
-        if plant_id in self._subscriptions:
-            self._loop.call_soon_threadsafe(self._wake, plant_id, news)
+    def tell(self, news: dict[str, News]) -> None:
+        """Likewise, with all that a commit did to each plant."""
+        if self._subscriptions:
+            self._loop.call_soon_threadsafe(self._wake_each, news)
+
+    def _wake_each(self, news: dict[str, News]) -> None:
+        for plant_id, own in news.items():
+            self._wake(plant_id, own)
 
     def _wake(self, plant_id: str, news: News | None = None) -> None:
         for subscription in self._subscriptions.get(plant_id, ()):
@@ -143,7 +148,7 @@ class Feed:
 
     async def poll_forever(self) -> None:
         while True:
-            await asyncio.sleep(POLL_SECONDS)
+            await asyncio.sleep(max(POLL_SECONDS, len(self._subscriptions) / POLLED_A_SECOND))
             if not self._subscriptions:
                 continue
             watched = list(self._subscriptions)

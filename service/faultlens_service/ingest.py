@@ -67,7 +67,7 @@ class Ingest:
         monitors: Monitors,
         announce: Callable[[str], None],
         gather_wait: float | None = None,
-        tell: Callable[[str, News], None] | None = None,
+        tell: Callable[[dict[str, News]], None] | None = None,
     ) -> None:
         """tell: gets what a commit did to a plant, in place of `announce`, if that is little."""
         self._tell = tell
@@ -176,10 +176,10 @@ class Ingest:
                 raise
             running.batch = error
             return False
+        if self._tell:
+            self._tell({locked.plant.id: locked.news for locked in opened.values() if locked.news})
         for locked in opened.values():
-            if self._tell and locked.news:
-                self._tell(locked.plant.id, locked.news)
-            else:
+            if not (self._tell and locked.news):
                 self._announce(locked.plant.id)
         return True
 

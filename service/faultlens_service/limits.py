@@ -27,7 +27,6 @@ CELLS = 25_000_000
 OPERATIONS_IN_A_CELL = 10
 PRODUCTS_IN_A_CELL = 1_000
 NESTING = 32
-FEW_BYTES = 1024  # of JSON, which take less time to parse than to survey
 FORECAST_STEPS = 10_000
 FORECAST_CELLS = 1_000_000
 FIT_RECORDS = 100
@@ -72,7 +71,8 @@ def read_batch(read: Callable[[bytes, Model], Batch], data: bytes, model: Model)
     if is_binary(data):
         return read_binary(data, model, lambda rows: check_rows(rows, model))
     if read is read_json:
-        if len(data) > FEW_BYTES or data.count(b"[") + data.count(b"{") > NESTING:
+        # A row takes a byte at least, so a short text with few brackets is within both limits.
+        if len(data) > _most_rows(model) or data.count(b"[") + data.count(b"{") > NESTING:
             check_rows(_json_rows(json_structure(data)), model)
     else:
         check_rows(max(data.count(b"\n"), data.count(b"\r")) - 1, model)
@@ -153,13 +153,20 @@ def _unseen_width(model: Model) -> int:
 def effort(rows: int, model: Model) -> int:
     """The most work that filtering and storing these samples may take, counted in values."""
     products = (len(model.states) + len(model.outputs)) ** 3 // PRODUCTS_IN_A_CELL
-    return rows * (len(model.signals) + len(model.result_fields) + _unseen_width(model) + products)
+    return rows * (_width(model) + products)
+
+
+def _width(model: Model) -> int:
+    return len(model.signals) + len(model.result_fields) + _unseen_width(model)
+
+
+def _most_rows(model: Model) -> int:
+    return min(ROWS, CELLS // _width(model))
 
 
 def check_rows(rows: int, model: Model) -> None:
-    width = len(model.signals) + len(model.result_fields) + _unseen_width(model)
-    most = min(ROWS, CELLS // width)
-    if rows > most:
+    if rows > (most := _most_rows(model)):
+        width = _width(model)
         why = f" for this model, whose samples each count as {width} values" * (most < ROWS)
         raise TooLargeError(
             f"The batch has {rows:,} rows, and the limit is {most:,}{why}. Send it in parts."

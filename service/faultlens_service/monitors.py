@@ -109,6 +109,7 @@ class Monitors:
         self._forget_idle()
 
     def save(self, connection: Connection, plant: Plant, monitor: Monitor) -> None:
+        self._models[plant.id] = monitor.model.fingerprint, monitor.model
         plants.save_states(connection, [self.keep(plant, monitor, checkpoint=True)])
 
     def forget(self, plant_id: str) -> None:

@@ -85,7 +85,7 @@ def _allow_open_files(wanted: int) -> None:
 
 @contextmanager
 def in_background(
-    settings: Settings, listener: socket.socket, switches: Sequence[Switch]
+    settings: Settings, listener: socket.socket, switches: Sequence[Switch] | None = None
 ) -> Iterator[None]:
     """Serve from a thread of this process, until the block ends."""
     prepare(settings)

@@ -1,7 +1,7 @@
 """A plant's own row: its counters and settings. Locking it locks the plant."""
 
 import re
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field, fields
 from operator import attrgetter
 from typing import Any, NamedTuple
@@ -12,10 +12,10 @@ import sqlalchemy as sa
 from faultlens.diagnosis.health import Health
 from faultlens_service.errors import UnknownPlantError
 from faultlens_service.store import checkpoints
+from faultlens_service.store.among import among, listed
 from faultlens_service.store.backend import RowQuery, backend_of
 from faultlens_service.store.tables import models, plants
 
-PLANTS_A_QUERY = 10_000
 _NO_ID = re.compile(r"[\x00\ud800-\udfff]")  # the drivers raise on these
 
 
@@ -105,19 +105,17 @@ _saved = attrgetter("key", *_SAVED)
 _NAMES = tuple(column.name for column in fields(Plant))
 _PACE, _COUNTERS = _NAMES.index("pace"), _NAMES.index("counters")
 _LOCK_BY_KEYS = (
-    _SELECT.where(plants.c.key.in_(sa.bindparam("keys")), plants.c.id.is_not(None))
+    _SELECT.where(among(plants.c.key), plants.c.id.is_not(None))
     .order_by(plants.c.key)
     .with_for_update(key_share=True)
 )
 _LOCK_IF_FREE = _LOCK_BY_KEYS.with_for_update(key_share=True, skip_locked=True)
-_REVISIONS = sa.select(*plants.c["id", "key", "revision"]).where(
-    plants.c.id.in_(sa.bindparam("ids"))
-)
+_REVISIONS = sa.select(*plants.c["id", "key", "revision"]).where(among(plants.c.id))
 _DONE_WAITING = sa.select(plants.c.key).where(plants.c.gather_due <= sa.bindparam("now"))
 _EDITIONS = (
     sa.select(plants.c.id, plants.c.key, plants.c.version, models.c.fingerprint)
     .join(models, sa.and_(models.c.plant == plants.c.key, models.c.version == plants.c.version))
-    .where(plants.c.id.in_(sa.bindparam("ids")))
+    .where(among(plants.c.id))
 )
 
 
@@ -128,18 +126,11 @@ def _plant(row: Sequence[Any]) -> Plant:
     return Plant(*values)
 
 
-def _in_parts(items: Sequence[Any]) -> Iterator[Sequence[Any]]:
-    return (items[at : at + PLANTS_A_QUERY] for at in range(0, len(items), PLANTS_A_QUERY))
-
-
 def editions(connection: sa.Connection, ids: Collection[str]) -> dict[str, Edition]:
     """Of those of these plants that exist. Any text may be asked for."""
     possible = [name for name in ids if not _NO_ID.search(name)]
-    return {
-        name: Edition(*edition)
-        for part in _in_parts(possible)
-        for name, *edition in connection.execute(_EDITIONS, {"ids": part}).all()
-    }
+    found = connection.execute(_EDITIONS, listed(possible)).all()
+    return {name: Edition(*edition) for name, *edition in found}
 
 
 def lock_many(
@@ -150,11 +141,7 @@ def lock_many(
     Always locked in the order of their keys, so that no two callers can wait for each other.
     """
     query = _LOCK_BY_KEYS if wait else _LOCK_IF_FREE
-    return [
-        _plant(row)
-        for part in _in_parts(sorted(keys))
-        for row in connection.execute(query, {"keys": part}).all()
-    ]
+    return [_plant(row) for row in connection.execute(query, listed(keys)).all()]
 
 
 def find(connection: sa.Connection, plant_id: str, *, lock: bool = False) -> Plant:
@@ -230,7 +217,7 @@ def save_states(connection: sa.Connection, states: Sequence[State]) -> None:
 
 def revisions(connection: sa.Connection, ids: Collection[str]) -> dict[str, tuple[int, int]]:
     """The key and revision of each of these plants that exists."""
-    found = connection.execute(_REVISIONS, {"ids": list(ids)}).all()
+    found = connection.execute(_REVISIONS, listed(ids)).all()
     return {name: (key, revision) for name, key, revision in found}
 
 
