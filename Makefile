@@ -37,7 +37,6 @@ bench: .venv/installed-dev
 	$(BIN)/python -m benchmarks.replay_scaling
 	$(BIN)/python -m benchmarks.serving.batches
 	$(BIN)/python -m benchmarks.serving.singles
-	$(BIN)/python -m benchmarks.serving.soak --seconds $(SOAK_SECONDS)
 	$(BIN)/python -m benchmarks.serving.neighbours
 	$(BIN)/python -m benchmarks.serving.footprint
 	$(BIN)/python -m benchmarks.service_scaling
@@ -47,6 +46,7 @@ bench: .venv/installed-dev
 	$(BIN)/python -m benchmarks.isolation
 	$(BIN)/python -m benchmarks.detection_delay
 	$(BIN)/python -m benchmarks.fit_quality
+	$(BIN)/python -m benchmarks.serving.soak --seconds $(SOAK_SECONDS)
 
 # Moves every pin to the newest release that pyproject.toml allows.
 pins:
