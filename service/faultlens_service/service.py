@@ -11,26 +11,26 @@ from anyio.to_thread import run_sync
 from faultlens.monitor import warm_up
 from faultlens.warming import warm_up_fit
 from faultlens_service import access, limits
+from faultlens_service.alarms.desk import Desk
+from faultlens_service.alarms.watchdog import Watchdog
 from faultlens_service.brokers import readers
-from faultlens_service.commits import Commits
-from faultlens_service.desk import Desk
-from faultlens_service.feed import Feed
-from faultlens_service.fits import Fits
-from faultlens_service.fleet import Fleet
-from faultlens_service.flusher import Flusher
-from faultlens_service.forecasts import Forecasts
-from faultlens_service.history import History
-from faultlens_service.ingest import Ingest
-from faultlens_service.monitors import Monitors
+from faultlens_service.fits.runner import Fits
+from faultlens_service.history.reading import History
+from faultlens_service.ingest.commits import Commits
+from faultlens_service.ingest.flusher import Flusher
+from faultlens_service.ingest.monitors import Monitors
+from faultlens_service.ingest.pooling import Pool
+from faultlens_service.ingest.submission import Ingest
 from faultlens_service.notify.guard import TargetGuard
 from faultlens_service.notify.registry import Registry
 from faultlens_service.notify.sender import Sender
-from faultlens_service.overview import Overview
-from faultlens_service.pooling import Pool
+from faultlens_service.plants.feed import Feed
+from faultlens_service.plants.fleet import Fleet
+from faultlens_service.plants.forecasts import Forecasts
+from faultlens_service.plants.overview import Overview
+from faultlens_service.plants.sweeper import Sweeper
 from faultlens_service.settings import Settings
 from faultlens_service.store.database import Database
-from faultlens_service.sweeper import Sweeper
-from faultlens_service.watchdog import Watchdog
 
 
 class Service:

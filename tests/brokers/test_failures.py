@@ -10,7 +10,7 @@ import pytest
 from faultlens_service.brokers.crew import BrokerError
 from faultlens_service.brokers.ledger import Ledger, Plumbing
 from faultlens_service.brokers.messages import Message
-from faultlens_service.monitors import Monitors
+from faultlens_service.ingest.monitors import Monitors
 from faultlens_service.store.database import Database
 from tests.brokers.daemons import reading
 from tests.brokers.fleets import Fleet, commits_held, count

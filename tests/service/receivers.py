@@ -8,7 +8,7 @@ from email.message import Message
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
 from faultlens.diagnosis.alarm import Alarm
-from faultlens_service import alarming
+from faultlens_service.alarms import alarming
 from faultlens_service.store import plants
 from faultlens_service.store.database import Database
 from tests.service.servers import eventually, ok

@@ -10,16 +10,17 @@ import pytest
 import faultlens
 from faultlens.errors import CheckpointError, DataError
 from faultlens.telemetry.records import read_json
-from faultlens_service import ingest, monitors
-from faultlens_service.commits import Commits
 from faultlens_service.errors import UnknownPlantError
-from faultlens_service.fleet import Fleet
-from faultlens_service.forecasts import Forecasts
-from faultlens_service.ingest import Delivery, Ingest
-from faultlens_service.monitors import Monitors
+from faultlens_service.ingest import monitors
+from faultlens_service.ingest import submission as ingest
+from faultlens_service.ingest.commits import Commits
+from faultlens_service.ingest.monitors import Monitors
+from faultlens_service.ingest.submission import Delivery, Ingest
+from faultlens_service.plants.fleet import Fleet
+from faultlens_service.plants.forecasts import Forecasts
+from faultlens_service.plants.sweeper import Sweeper
 from faultlens_service.store import alarms, checkpoints, plants
 from faultlens_service.store.database import Database
-from faultlens_service.sweeper import Sweeper
 from tests.service.databases import KINDS, empty_database, sql
 from tests.service.streams import FLIGHT_FILE, PUMP, TANK, cut, flight, level
 

@@ -11,12 +11,14 @@ import pytest
 import faultlens
 from faultlens.errors import DataError
 from faultlens.telemetry.records import read_json
-from faultlens_service import alarming, clock, gathering
+from faultlens_service import clock
+from faultlens_service.alarms import alarming
 from faultlens_service.errors import UnknownPlantError
-from faultlens_service.fleet import Fleet
-from faultlens_service.flusher import Flusher
-from faultlens_service.ingest import Delivery, Ingest
-from faultlens_service.monitors import Monitors
+from faultlens_service.ingest import gathering
+from faultlens_service.ingest.flusher import Flusher
+from faultlens_service.ingest.monitors import Monitors
+from faultlens_service.ingest.submission import Delivery, Ingest
+from faultlens_service.plants.fleet import Fleet
 from faultlens_service.store import plants, samples
 from faultlens_service.store.database import Database
 from tests.service.databases import KINDS, damage_checkpoint, empty_database, sql

@@ -8,9 +8,10 @@ import pytest
 
 from faultlens import load_model
 from faultlens.telemetry.records import read_json
-from faultlens_service import clock, silence
+from faultlens_service import clock
+from faultlens_service.alarms import silence
 from faultlens_service.errors import UnavailableError
-from faultlens_service.ingest import Delivery
+from faultlens_service.ingest.submission import Delivery
 from faultlens_service.service import Service
 from faultlens_service.settings import Settings
 from faultlens_service.store.plants import Pace

@@ -18,7 +18,7 @@ from faultlens_service.api import problems, schemas
 from faultlens_service.api.auth import Writer
 from faultlens_service.api.common import Body, Running
 from faultlens_service.api.reading import Options
-from faultlens_service.fits import BusyError, OnProgress
+from faultlens_service.fits.runner import BusyError, OnProgress
 
 router = APIRouter(tags=["plants"])
 log = logging.getLogger(__name__)

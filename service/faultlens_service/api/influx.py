@@ -9,11 +9,11 @@ from starlette.datastructures import MutableHeaders
 from starlette.exceptions import HTTPException
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
-from faultlens_service import line_writes
 from faultlens_service.api import problems
 from faultlens_service.api.auth import Writer
 from faultlens_service.api.common import INFLUX_WRITE, Body, Running
 from faultlens_service.api.shortcut import with_shortcut
+from faultlens_service.ingest import line_writes
 
 CODES = {
     400: "invalid",

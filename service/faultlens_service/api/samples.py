@@ -11,7 +11,6 @@ from fastapi.responses import StreamingResponse
 from faultlens.fitting.columns import split_names
 from faultlens.telemetry.records import read_json
 from faultlens.telemetry.tables import read_csv
-from faultlens_service import ingest
 from faultlens_service.api import schemas
 from faultlens_service.api.auth import Reader, Writer
 from faultlens_service.api.common import (
@@ -28,7 +27,8 @@ from faultlens_service.api.common import (
 )
 from faultlens_service.api.reading import Options
 from faultlens_service.api.shortcut import with_shortcut
-from faultlens_service.history import History, Query
+from faultlens_service.history.reading import History, Query
+from faultlens_service.ingest import submission as ingest
 
 router = APIRouter(tags=["samples"])
 

@@ -17,8 +17,8 @@ from faultlens_service.api import guard, problems
 from faultlens_service.api.auth import Reader
 from faultlens_service.api.common import PlantId, Running
 from faultlens_service.errors import UnavailableError, UnknownPlantError
-from faultlens_service.feed import Subscription
-from faultlens_service.ingest import Delivery, Receipt
+from faultlens_service.ingest.submission import Delivery, Receipt
+from faultlens_service.plants.feed import Subscription
 from faultlens_service.service import Service
 
 STALL_SECONDS = 10

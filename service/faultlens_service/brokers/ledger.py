@@ -17,8 +17,8 @@ from faultlens.errors import FaultlensError
 from faultlens_service.brokers.crew import BrokerError
 from faultlens_service.brokers.messages import Message, UndatedRetainedError
 from faultlens_service.errors import UnavailableError
-from faultlens_service.ingest import Delivery, Ingest, Receipt
-from faultlens_service.monitors import Monitors
+from faultlens_service.ingest.monitors import Monitors
+from faultlens_service.ingest.submission import Delivery, Ingest, Receipt
 from faultlens_service.store import brokers, set_aside
 from faultlens_service.store.columns import searchable
 from faultlens_service.store.database import Database

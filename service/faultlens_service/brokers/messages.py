@@ -13,7 +13,7 @@ from faultlens.telemetry.batch import NO_TIME, Batch
 from faultlens.telemetry.records import read_json, read_sample
 from faultlens.telemetry.tables import read_csv
 from faultlens_service import limits
-from faultlens_service.ingest import Delivery, Reader
+from faultlens_service.ingest.submission import Delivery, Reader
 
 SIGNAL_BYTES = 64 * 1024
 _JSON = re.compile(rb"(\xef\xbb\xbf)?\s*[\[{]")

@@ -4,7 +4,7 @@ from collections.abc import Callable, Coroutine, Iterator
 
 from faultlens_service.brokers.config import parse_mqtt, parse_nats
 from faultlens_service.brokers.ledger import Ledger, Plumbing
-from faultlens_service.monitors import Monitors
+from faultlens_service.ingest.monitors import Monitors
 from faultlens_service.settings import Settings
 from faultlens_service.store.database import Database
 

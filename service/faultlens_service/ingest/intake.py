@@ -16,11 +16,13 @@ from faultlens.results import Record, Results
 from faultlens.telemetry.batch import MICROSECONDS, NO_TIME, Batch, by_signal
 from faultlens.telemetry.ordering import stamp
 from faultlens.telemetry.zones import settle
-from faultlens_service import alarming, clock, silence, summarising
-from faultlens_service.gathering import Gathering
+from faultlens_service import clock
+from faultlens_service.alarms import alarming, silence
+from faultlens_service.history import summarising
+from faultlens_service.ingest.gathering import Gathering
+from faultlens_service.ingest.monitors import Monitors, checkpoint_is_due
+from faultlens_service.ingest.news import MOST_VALUES, News
 from faultlens_service.metrics import count_latency
-from faultlens_service.monitors import Monitors, checkpoint_is_due
-from faultlens_service.news import MOST_VALUES, News
 from faultlens_service.store import plants, samples
 from faultlens_service.store.alarms import AlarmRecord
 from faultlens_service.store.database import Connection

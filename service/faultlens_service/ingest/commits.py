@@ -7,9 +7,9 @@ from anyio.to_thread import run_sync
 
 from faultlens.errors import FaultlensError
 from faultlens.telemetry.files import is_binary
-from faultlens_service.ingest import Delivery, Ingest, Receipt, explained
+from faultlens_service.ingest.pooling import Pool
+from faultlens_service.ingest.submission import Delivery, Ingest, Receipt, explained
 from faultlens_service.limits import GZIP
-from faultlens_service.pooling import Pool
 
 SMALL_BYTES = 32 * 1024
 BATCHES_A_COMMIT = 256

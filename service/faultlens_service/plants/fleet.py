@@ -10,11 +10,12 @@ from faultlens.errors import CheckpointError, ModelError
 from faultlens.model import Model
 from faultlens.monitor import start_after
 from faultlens.results import Record
-from faultlens_service import alarming, clock, silence
+from faultlens_service import clock
+from faultlens_service.alarms import alarming, silence
 from faultlens_service.errors import UnworkableModelError
-from faultlens_service.gathering import Gathering
-from faultlens_service.intake import Intake
-from faultlens_service.monitors import Monitors
+from faultlens_service.ingest.gathering import Gathering
+from faultlens_service.ingest.intake import Intake
+from faultlens_service.ingest.monitors import Monitors
 from faultlens_service.paging import Page
 from faultlens_service.store import alarms, models, plants, samples
 from faultlens_service.store.alarms import AlarmRecord

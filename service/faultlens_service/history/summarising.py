@@ -7,7 +7,7 @@ import numpy as np
 
 from faultlens.model import Model
 from faultlens.results import Results
-from faultlens_service import cells, fields
+from faultlens_service.history import cells, fields
 from faultlens_service.store import samples, summaries
 from faultlens_service.store.block import Block
 from faultlens_service.store.database import Connection

@@ -8,9 +8,9 @@ from anyio.to_thread import run_sync
 
 from faultlens_service import clock
 from faultlens_service.errors import UnavailableError
-from faultlens_service.gathering import Gathering, wait_for
-from faultlens_service.intake import Intake
-from faultlens_service.monitors import Monitors
+from faultlens_service.ingest.gathering import Gathering, wait_for
+from faultlens_service.ingest.intake import Intake
+from faultlens_service.ingest.monitors import Monitors
 from faultlens_service.store import plants
 from faultlens_service.store.database import Database
 

@@ -16,7 +16,7 @@ from faultlens_service import limits
 
 OnProgress = Callable[[bytes], Awaitable[None]]
 
-_COMMAND = (sys.executable, "-P", "-m", "faultlens_service.fit_process")
+_COMMAND = (sys.executable, "-P", "-m", "faultlens_service.fits.process")
 _LONGEST_EVENT = 256 * limits.MIB
 
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from faultlens.arrays import Integers, Matrix
-from faultlens_service.cells import Cells
+from faultlens_service.history.cells import Cells
 
 
 def choose(cells: Cells, points: int) -> tuple[Integers, Integers]:

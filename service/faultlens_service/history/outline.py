@@ -5,8 +5,8 @@ import time
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
-from faultlens_service import cells, fields, summarising
-from faultlens_service.cells import Cells
+from faultlens_service.history import cells, fields, summarising
+from faultlens_service.history.cells import Cells
 from faultlens_service.store import plants, samples, summaries
 from faultlens_service.store.database import Connection, Database
 from faultlens_service.store.samples import SAMPLE, Selection

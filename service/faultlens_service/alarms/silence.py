@@ -10,7 +10,8 @@ from faultlens.diagnosis.alarm import Alarm
 from faultlens.diagnosis.messages import moment
 from faultlens.model import Model
 from faultlens.telemetry.batch import MICROSECONDS
-from faultlens_service import alarming, clock
+from faultlens_service import clock
+from faultlens_service.alarms import alarming
 from faultlens_service.store import alarms
 from faultlens_service.store.database import Connection
 from faultlens_service.store.plants import Pace, Plant

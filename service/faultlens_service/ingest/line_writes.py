@@ -12,10 +12,10 @@ from faultlens.telemetry.batch import Batch
 from faultlens.telemetry.line_protocol import Point, Refusal, Refusals, read_points, split_lines
 from faultlens_service import clock, limits
 from faultlens_service.access import Caller, ForbiddenError
-from faultlens_service.commits import Commits
 from faultlens_service.errors import UnknownPlantError
-from faultlens_service.ingest import Delivery
-from faultlens_service.intake import CLOCK_SLACK, GatherReceipt, Receipt
+from faultlens_service.ingest.commits import Commits
+from faultlens_service.ingest.intake import CLOCK_SLACK, GatherReceipt, Receipt
+from faultlens_service.ingest.submission import Delivery
 from faultlens_service.store import set_aside
 from faultlens_service.store.columns import EARLIEST, searchable
 from faultlens_service.store.database import Database

@@ -13,11 +13,18 @@ from faultlens.model import Model
 from faultlens.telemetry.batch import MICROSECONDS, NO_TIME, Batch
 from faultlens_service import clock
 from faultlens_service.errors import UnavailableError, UnknownPlantError
-from faultlens_service.gathering import wait_for
-from faultlens_service.intake import CLOCK_SLACK, Intake, Locked, Receipt, Rehearsal, active_numbers
+from faultlens_service.ingest.gathering import wait_for
+from faultlens_service.ingest.intake import (
+    CLOCK_SLACK,
+    Intake,
+    Locked,
+    Receipt,
+    Rehearsal,
+    active_numbers,
+)
+from faultlens_service.ingest.monitors import Monitors
+from faultlens_service.ingest.news import News
 from faultlens_service.limits import effort, read_batch
-from faultlens_service.monitors import Monitors
-from faultlens_service.news import News
 from faultlens_service.store import plants
 from faultlens_service.store.columns import EARLIEST
 from faultlens_service.store.database import Connection, Database

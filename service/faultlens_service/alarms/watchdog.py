@@ -8,7 +8,8 @@ from contextlib import suppress
 from anyio.to_thread import run_sync
 
 from faultlens.telemetry.batch import MICROSECONDS
-from faultlens_service import alarming, clock, silence
+from faultlens_service import clock
+from faultlens_service.alarms import alarming, silence
 from faultlens_service.errors import UnavailableError, UnknownPlantError
 from faultlens_service.store import plants, shelves
 from faultlens_service.store.database import Database

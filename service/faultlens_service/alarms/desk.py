@@ -3,7 +3,8 @@
 import logging
 from collections.abc import Callable
 
-from faultlens_service import alarming, clock
+from faultlens_service import clock
+from faultlens_service.alarms import alarming
 from faultlens_service.store import alarms, plants, shelves
 from faultlens_service.store.alarms import AlarmRecord
 from faultlens_service.store.database import Connection, Database

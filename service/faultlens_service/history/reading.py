@@ -6,9 +6,9 @@ from dataclasses import dataclass
 
 from faultlens.results import Record
 from faultlens.telemetry.export import csv_header, csv_rows
-from faultlens_service import cells, fields, thinning
 from faultlens_service.errors import UnavailableError
-from faultlens_service.outline import MOST_LOOSE_ROWS, Outline, outlines
+from faultlens_service.history import cells, fields, thinning
+from faultlens_service.history.outline import MOST_LOOSE_ROWS, Outline, outlines
 from faultlens_service.paging import Page
 from faultlens_service.store import alarms, plants, samples
 from faultlens_service.store.alarms import AlarmFilter, AlarmRecord

@@ -3,8 +3,8 @@
 import numpy as np
 
 from faultlens.results import Record
+from faultlens_service.ingest.monitors import Monitors, restore
 from faultlens_service.limits import check_forecast
-from faultlens_service.monitors import Monitors, restore
 from faultlens_service.paging import Page
 from faultlens_service.store import plants
 from faultlens_service.store.database import Database

@@ -32,7 +32,7 @@ def main() -> None:
         threading.Thread(target=_end_with_the_worker, daemon=True).start()
 
         from faultlens.errors import FaultlensError
-        from faultlens_service.fit_request import answer, list_columns
+        from faultlens_service.fits.request import answer, list_columns
         from faultlens_service.limits import TooLargeError
 
         try:

@@ -16,7 +16,7 @@ from anyio.to_thread import run_sync
 
 from faultlens.results import Record
 from faultlens_service.errors import UnavailableError, UnknownPlantError
-from faultlens_service.news import News
+from faultlens_service.ingest.news import News
 from faultlens_service.store import alarms, plants, samples
 from faultlens_service.store.alarms import AlarmRecord
 from faultlens_service.store.columns import EARLIEST

@@ -1,0 +1,1 @@
+"""A fit over HTTP, in a process of its own."""

@@ -1,0 +1,1 @@
+"""From bytes to a committed transaction: the one path that every sample takes."""

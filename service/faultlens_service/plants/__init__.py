@@ -1,0 +1,1 @@
+"""Making, listing, following and forecasting plants, and removing what has expired."""
