@@ -75,7 +75,7 @@ def fit_processes(server):
         with suppress(OSError):
             if f"\nPPid:\t{server.process.pid}\n" in status.read_text():
                 found += [int(status.parent.name)] * (
-                    b"fit_process" in status.with_name("cmdline").read_bytes()
+                    b"fits.process" in status.with_name("cmdline").read_bytes()
                 )
     return found
 
