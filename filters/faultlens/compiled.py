@@ -1,4 +1,4 @@
-"""Decorators for the code that Numba compiles. All use of Numba is here."""
+"""Decorators for the code that Numba compiles. All use of Numba is here and in `lanes.py`."""
 
 import hashlib
 from collections.abc import Callable
@@ -29,6 +29,7 @@ def _sources_digest() -> str:
 
 
 _READ_BY_KERNELS = (
+    "lanes.py",
     "model/discretise.py",
     "model/expressions/machine.py",
     "model/scaling.py",
@@ -75,7 +76,16 @@ def routine(function: Function) -> Function:
 def hot_routine(function: Function) -> Function:
     """A routine that runs for every sample. It may not allocate, and so counts no references.
 
-    Its sums may be reordered for SIMD. NaN keeps its meaning, unlike under full `fastmath`.
+    Its loops stay plain: they run a few times, and LLVM's unrolled copies only slow that down.
+    """
+    _register(function, function, hot=True, plain=True)
+    return function
+
+
+def row_routine(function: Function) -> Function:
+    """A hot routine whose loops may be long.
+
+    The sums of both may be reordered. NaN keeps its meaning, unlike under full `fastmath`.
     """
     _register(function, function, hot=True)
     return function
@@ -161,14 +171,16 @@ class _Unfinished(JITCodeLibrary):  # type: ignore[misc]
     That takes several times as long.
     """
 
-    inline = True
+    inline = plain = False
 
     def add_ir_module(self, module: Any) -> None:
         for function in module.functions:
             if function.blocks:
                 _ROUTINES.add(function.name)
-                if not self.inline and function.linkage != "linkonce_odr":
-                    function.attributes.add("noinline")
+                if self.plain:
+                    _keep_loops_plain(function)
+                if function.linkage != "linkonce_odr":
+                    function.attributes.add("alwaysinline" if self.inline else "noinline")
         super().add_ir_module(module)
 
     def _optimize_final_module(self) -> None:
@@ -176,6 +188,21 @@ class _Unfinished(JITCodeLibrary):  # type: ignore[misc]
 
     def _finalize_final_module(self) -> None:
         self._finalized = True
+
+
+def _keep_loops_plain(function: Any) -> None:
+    module, earlier, one = function.module, set(), ir.IntType(32)(1)
+    hints = [
+        module.add_metadata(["llvm.loop.unroll.disable"]),
+        module.add_metadata(["llvm.loop.vectorize.width", one]),
+        module.add_metadata(["llvm.loop.interleave.count", one]),
+    ]
+    for block in function.blocks:
+        earlier.add(id(block))
+        if not earlier.isdisjoint(map(id, block.terminator.operands)):
+            loop = ir.MDValue(module, hints, name=str(len(module.metadata)))
+            loop.operands = (loop, *hints)  # A loop's node must begin with itself.
+            block.terminator.set_metadata("llvm.loop", loop)
 
 
 def _keep_routines_private(kernel_library: Any) -> None:
@@ -190,7 +217,9 @@ def _keep_routines_private(kernel_library: Any) -> None:
     kernel_library._optimize_final_module = optimise
 
 
-def _register(function: Callable[..., Any], body: Callable[..., Any], *, hot: bool) -> None:
+def _register(
+    function: Callable[..., Any], body: Callable[..., Any], *, hot: bool, plain: bool = False
+) -> None:
     @cache
     def compile_for(arguments: tuple[Any, ...]) -> Any:
         flags = compiler.Flags()
@@ -202,7 +231,7 @@ def _register(function: Callable[..., Any], body: Callable[..., Any], *, hot: bo
             target = target.subtarget(cached_internal_func={})
             target.nrt = _PrivateCounts(target, True)
         library = _Unfinished(target.codegen(), body.__name__)
-        library.inline = hot
+        library.inline, library.plain = hot, plain
         return compiler.compile_extra(typing, target, body, arguments, None, flags, {}, library)
 
     class Typing(AbstractTemplate):  # type: ignore[misc]

@@ -40,6 +40,8 @@ class Excursions:
         self._tracker, self._ledger, self._design = tracker, ledger, tracker.design
         self.open: dict[int, Excursion] = {}
         self.absurd_inputs: list[list[int]] = []  # [part, sample number]
+        offsets, limits = self._design.model.offsets, ABSURD * self._design.scales.input
+        self._input_ranges = list(enumerate(zip(offsets.tolist(), limits.tolist(), strict=False)))
 
     def follow(self, sample: Vector) -> None:
         """sample: the last one, as it came."""
@@ -104,8 +106,10 @@ class Excursions:
         excursion.sigma = spread * float(design.signal_scale[part])
         excursion.size = statistic * excursion.sigma
         sizes = np.abs(statistics[: design.outputs])
-        tied = np.abs(sizes - abs(statistic)) <= TIE * abs(statistic)
         least = max(statistic**2 - 2 * EQUALLY_LIKELY, design.rules.n_sigma**2)
+        if np.count_nonzero(sizes > (1 - 2 * TIE) * min(least**0.5, abs(statistic))) == 1:
+            return
+        tied = np.abs(sizes - abs(statistic)) <= TIE * abs(statistic)
         rivals = places(tied | ((sizes**2 > least) & ~self._tracker.probes.dropped))
         excursion.suspects += [design.model.outputs[i] for i in rivals if i != channel]
         # Of those that tie, the first that needs no far larger error than another speaks for all.
@@ -128,6 +132,8 @@ class Excursions:
         # A jump of the plant can move from one sensor to the next.
         first = tracker.now + 1 - self._design.rules.on_delay
         if runs and first >= tracker.history.older.before[0]:
+            if not np.count_nonzero(tracker.history.dropped[first % WINDOW]):
+                return {}
             dropped = tracker.history.dropped[np.arange(first, tracker.now + 1) % WINDOW]
             if dropped.any(axis=1).all():
                 return dict.fromkeys(places(dropped.sum(axis=0)), first) | runs
@@ -204,15 +210,18 @@ class Excursions:
     def _follow_inputs(self, sample: Vector) -> None:
         """An absurd input is replaced by the last one. Only the first of a run is reported."""
         design, tracker = self._design, self._tracker
-        limits = ABSURD * design.scales.input
-        absurd = np.abs(sample[: design.inputs] - design.model.offsets[: design.inputs]) >= limits
-        for part in places(absurd):
+        absurd = [
+            part
+            for part, (offset, limit) in self._input_ranges
+            if abs(sample[part] - offset) >= limit
+        ]
+        for part in absurd:
             if [part, tracker.now - 1] not in self.absurd_inputs:
                 name, size = design.model.inputs[part], float(sample[part])
                 self._record(
                     Excursion(tracker.now, tracker.time, [name], size=size, sigma=None), None
                 )
-        self.absurd_inputs = [[part, tracker.now] for part in places(absurd)]
+        self.absurd_inputs = [[part, tracker.now] for part in absurd]
 
     def _record(self, excursion: Excursion, fault: int | None) -> None:
         model, ledger = self._design.model, self._ledger

@@ -10,13 +10,12 @@ from faultlens.compiled import hot_routine, routine
 from faultlens.diagnosis.watch import Probes, Rules, Watch
 from faultlens.estimators.algebra import (
     above,
-    add_product,
     mul,
-    mul_t,
     row_dot,
     transpose,
 )
 from faultlens.estimators.apply import Work
+from faultlens.estimators.products import add_product
 from faultlens.estimators.system import Gains
 
 TIE = 1e-9
@@ -26,14 +25,15 @@ BLIND = 1e-6  # the share of a direction's sigma below which what is left of it 
 @routine
 def aim(probes: Probes, directions: Matrix, gains: Gains) -> None:
     outputs = len(gains.spread)
-    white = above(transpose(gains.parity), mul_t(directions, gains.parity))
+    columns = transpose(gains.parity)
+    white = above(columns, mul(directions, columns))
     gain = mul(white, gains.parity)
     for i in range(len(gain)):
         sight = np.sqrt(row_dot(white, i, white, i))
         spread = gains.spread[i] if i < outputs else _length(directions, i - outputs, gains.spread)
         seen = sight * spread > BLIND
-        probes.spread[i] = 1.0 / sight if seen else np.nan
         scale = 1.0 / sight if seen else 0.0
+        probes.spread[i] = scale if seen else np.nan
         for j in range(outputs):
             probes.gain[i, j] = gain[i, j] * scale
 

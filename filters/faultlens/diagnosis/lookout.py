@@ -31,7 +31,7 @@ class Lookout:
         tracker, rows, row = self.tracker, [], -1
         scratch = np.empty((len(times), len(tracker.design.model.result_fields)))
         while (row := tracker.filter(times, values, scratch, row + 1)) >= 0:
-            if tracker.triggered().any():
+            if any(tracker.triggered()):
                 rows.append(row)
                 tracker.hush(in_vain=True)
         return rows

@@ -39,7 +39,7 @@ def _remember(history: History, slot: int, work: Work, watch: Watch, probes: Pro
     for j in range(inputs):
         history.values[slot, j] = work.inputs[j]
     for i in range(len(work.outputs)):
-        history.values[slot, inputs + i] = work.outputs[i]
+        history.values[slot, np.uintp(inputs + i)] = work.outputs[i]
         history.dropped[slot, i] = probes.dropped[i] and not watch.sensors[i]["stuck"]
     for i in range(len(work.context)):
         history.values[slot, inputs + len(work.outputs) + i] = work.context[i]
@@ -49,16 +49,18 @@ def _remember(history: History, slot: int, work: Work, watch: Watch, probes: Pro
 def _write(
     table: Matrix, row: int, report: Report, gains: Gains, work: Work, probes: Probes
 ) -> None:
+    results, first = table[row], 1 + 2 * len(report.places)
+    estimates, residuals, rejected = results[1:first], results[first:], 0
     for i in range(len(report.places)):
-        sigma = gains.sigma[report.places[i]] * report.units[i]
-        value = work.estimate[report.places[i]] * report.units[i]
-        table[row, 1 + 2 * i] = np.nan if np.isnan(sigma) else value
-        table[row, 2 + 2 * i] = sigma
-    first, rejected = 1 + 2 * len(report.places), 0
+        place = np.uintp(report.places[i])
+        sigma = gains.sigma[place] * report.units[i]
+        value = work.estimate[place] * report.units[i]
+        estimates[np.uintp(2 * i)] = np.nan if np.isnan(sigma) else value
+        estimates[np.uintp(2 * i + 1)] = sigma
     for i in range(len(probes.residual)):
-        table[row, first + i] = probes.residual[i]
+        residuals[i] = probes.residual[i]
         rejected += probes.dropped[i]
-    table[row, -2] = rejected
+    results[-2] = rejected
 
 
 class Filter(NamedTuple):

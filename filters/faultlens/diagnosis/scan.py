@@ -12,6 +12,7 @@ from faultlens.estimators.algebra import (
     mul,
     plus,
     row_dot,
+    t_mul,
     transpose,
     zeros,
 )
@@ -71,5 +72,5 @@ def scan(trace: Trace, late: int, clock: Vector, levels: Matrix) -> tuple[Matrix
             )
         cross = next_cross
         adjoint = plus(mul(white, seen), mul(adjoint, Phi))
-        information = plus(mul(transpose(seen), seen), mul(transpose(Phi), mul(information, Phi)))
+        information = plus(t_mul(seen, seen), t_mul(Phi, mul(information, Phi)))
     return fit, energy

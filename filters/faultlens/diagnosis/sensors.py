@@ -85,7 +85,8 @@ def take_sample(
 
     for i in range(len(work.outputs)):
         sensor, channel = watch.sensors[i], watch.channels[i]
-        value = (values[row, inputs + i] - rules.offsets[inputs + i]) * rules.per_unit[inputs + i]
+        column = np.uintp(inputs + i)
+        value = (values[row, column] - rules.offsets[column]) * rules.per_unit[column]
         present, absurd = not np.isnan(value), abs(value) >= ABSURD
         channel["statistic"] = np.copysign(ABSURD, value) if absurd else np.nan
         probes.residual[i] = channel["statistic"]

@@ -86,8 +86,9 @@ def follow_outputs(rules: Rules, watch: Watch, probes: Probes) -> tuple[bool, fl
         if not probes.dropped[i] or watch.clock[0]["lenient"]:
             _sum_health(sensor, _clip(probes.residual[i] * sensor["inflation"], 10.0))
     for i in range(len(rules.directions)):
-        if not np.isnan(probes.spread[outputs + i]):
-            z = _clip(probes.values[outputs + i], rules.n_sigma)
+        probe = np.uintp(outputs + i)
+        if not np.isnan(probes.spread[probe]):
+            z = _clip(probes.values[probe], rules.n_sigma)
             largest = max(largest, _sum_small(watch, i, z, rules.trigger))
     return running, largest
 

@@ -90,10 +90,15 @@ class Supervisor:
         undecided = excursions.undecided()
         if undecided and not (doubted or lasting):
             return
-        triggered = tracker.triggered()
-        triggered[1:] = (triggered[1:] | prompted) & ~tracker.watch.declared["active"]
-        triggered &= not undecided
-        on_outputs, on_faults = triggered[0], [outputs + j for j in places(triggered[1:])]
+        on_outputs, on_faults = False, []
+        if not undecided:
+            on_outputs, *triggered = tracker.triggered()
+            active = tracker.watch.declared["active"]
+            on_faults = [
+                outputs + j
+                for j, due in enumerate(triggered)
+                if (due or prompted) and not active[j]
+            ]
         if not (doubted or lasting or on_outputs or on_faults):
             return
 

@@ -130,18 +130,19 @@ class Tracker:
         self._bundle = None
         self.lower_sums(0.0)
 
-    def triggered(self) -> Mask:
+    def triggered(self) -> list[bool]:
         """Whether the cumulative sums call for a look: at the outputs, then at each fault."""
         channels, watch, outputs = self.watch.channels, self.watch, self.design.outputs
-        large = np.maximum(np.maximum(channels["rise"], channels["fall"]), channels["noise"])
-        small = np.maximum(watch.small_rise, watch.small_fall)
+        if self.now < self.clock["hushed_until"]:
+            return [False] * (1 + len(watch.declared))
+        large = np.maximum(
+            np.maximum(channels["rise"], channels["fall"]), channels["noise"]
+        ).tolist()
+        small = np.maximum(watch.small_rise, watch.small_fall).tolist()
         signals = self.design.inputs + outputs
-        screened = len(self.limits.signals)
-        on_outputs = 0.0 if screened else max(large[:outputs].max(), small[:signals].max())
-        sums = np.append(on_outputs, np.maximum(large[outputs:], small[signals:]))
-        return np.logical_and(
-            sums > self.rules.trigger, self.now >= int(self.clock["hushed_until"])
-        )
+        on_outputs = 0.0 if len(self.limits.signals) else max(large[:outputs] + small[:signals])
+        sums = (on_outputs, *map(max, large[outputs:], small[signals:]))
+        return [total > self.rules.trigger for total in sums]
 
     def hush(self, *, in_vain: bool) -> None:
         """After a look. Data that keep triggering in vain must not be examined at every sample."""

@@ -9,15 +9,13 @@ from typing import NamedTuple
 import numpy as np
 
 from faultlens.arrays import Matrix, Vector
-from faultlens.compiled import hot_routine, routine
+from faultlens.compiled import routine, row_routine
+from faultlens.estimators.products import fill_product, mix_rows
+from faultlens.lanes import LANES
 from faultlens.model.scaling import RANK_TOLERANCE
 
-# In multiplications. Waking BLAS's threads costs more than it saves, above all on a busy machine.
-_BLAS_PAYS_FROM = 200
-_BLAS_THREADS_FROM = 200_000
 
-
-@hot_routine
+@row_routine
 def row_dot(a: Matrix, i: int, b: Matrix, j: int) -> float:
     total = 0.0
     for k in range(a.shape[1]):
@@ -25,13 +23,13 @@ def row_dot(a: Matrix, i: int, b: Matrix, j: int) -> float:
     return total
 
 
-@hot_routine
+@row_routine
 def add_row(target: Matrix, i: int, factor: float, source: Matrix, j: int) -> None:
     for k in range(target.shape[1]):
         target[i, k] += factor * source[j, k]
 
 
-@hot_routine
+@row_routine
 def row_times(matrix: Matrix, i: int, vector: Vector) -> float:
     total = 0.0
     for k in range(matrix.shape[1]):
@@ -39,26 +37,7 @@ def row_times(matrix: Matrix, i: int, vector: Vector) -> float:
     return total
 
 
-@hot_routine
-def add_product(target: Vector, matrix: Matrix, vector: Vector) -> None:
-    """target += matrix · vector. Four rows at once, so that no sum waits for its last term."""
-    rows = len(matrix)
-    for i in range(0, rows - 3, 4):
-        a = b = c = d = 0.0
-        for k in range(matrix.shape[1]):
-            a += matrix[np.uintp(i), k] * vector[k]
-            b += matrix[np.uintp(i + 1), k] * vector[k]
-            c += matrix[np.uintp(i + 2), k] * vector[k]
-            d += matrix[np.uintp(i + 3), k] * vector[k]
-        target[i] += a
-        target[i + 1] += b
-        target[i + 2] += c
-        target[i + 3] += d
-    for i in range(rows & ~3, rows):
-        target[i] += row_times(matrix, i, vector)
-
-
-@hot_routine
+@row_routine
 def column_squares(matrix: Matrix, j: int) -> float:
     total = 0.0
     for i in range(len(matrix)):
@@ -68,9 +47,10 @@ def column_squares(matrix: Matrix, j: int) -> float:
 
 @routine
 def put(target: Matrix, row: int, column: int, source: Matrix) -> None:
+    # An unsigned index cannot count from the end, so the copy can be vectorised.
     for i in range(source.shape[0]):
         for j in range(source.shape[1]):
-            target[row + i, column + j] = source[i, j]
+            target[np.uintp(row + i), np.uintp(column + j)] = source[i, j]
 
 
 @routine
@@ -97,10 +77,10 @@ def identity(size: int) -> Matrix:
 
 @routine
 def block(source: Matrix, row: int, rows: int, column: int, columns: int) -> Matrix:
-    result = zeros(rows, columns)
+    result = np.empty((rows, columns))
     for i in range(rows):
         for j in range(columns):
-            result[i, j] = source[row + i, column + j]
+            result[i, j] = source[np.uintp(row + i), np.uintp(column + j)]
     return result
 
 
@@ -136,7 +116,7 @@ def above(upper: Matrix, lower: Matrix) -> Matrix:
 
 @routine
 def transpose(a: Matrix) -> Matrix:
-    result = zeros(a.shape[1], a.shape[0])
+    result = np.empty((a.shape[1], a.shape[0]))
     for i in range(a.shape[0]):
         for j in range(a.shape[1]):
             result[j, i] = a[i, j]
@@ -145,7 +125,7 @@ def transpose(a: Matrix) -> Matrix:
 
 @routine
 def mix(a: Matrix, a_share: float, b: Matrix, b_share: float) -> Matrix:
-    result = zeros(a.shape[0], a.shape[1])
+    result = np.empty(a.shape)
     for i in range(a.shape[0]):
         for j in range(a.shape[1]):
             result[i, j] = a[i, j] * a_share + b[i, j] * b_share
@@ -163,31 +143,44 @@ def minus(a: Matrix, b: Matrix) -> Matrix:
 
 
 @routine
+def _product(a: Matrix, b: Matrix, flipped: bool, upper: bool) -> Matrix:
+    """a b, or a' b if flipped. upper: as in `fill_product`."""
+    rows, down, across = (a.shape[1], 1, a.shape[1]) if flipped else (len(a), a.shape[1], 1)
+    result = np.empty((rows, b.shape[1]))
+    if b.shape[1] >= LANES:
+        fill_product(result, a, down, across, b, upper)
+        return result
+    width = b.shape[1]
+    for i in range(rows if width else 0):
+        x = y = z = 0.0
+        for k in range(len(b)):
+            weight = a[k, i] if flipped else a[i, k]
+            if weight != 0.0:
+                x += weight * b[k, 0]
+                y += weight * b[k, width // 2]
+                z += weight * b[k, np.uintp(width - 1)]
+        result[i, 0], result[i, width // 2], result[i, width - 1] = x, y, z
+    return result
+
+
+@routine
 def mul(a: Matrix, b: Matrix) -> Matrix:
     """a b"""
-    if _BLAS_PAYS_FROM <= len(a) * b.size < _BLAS_THREADS_FROM:
-        return np.dot(a, b)  # type: ignore[no-any-return]
-    result = zeros(len(a), b.shape[1])
-    if len(a) * b.size >= _BLAS_THREADS_FROM:
-        rows = max(1, _BLAS_THREADS_FROM // b.size)
-        for i in range(0, len(a), rows):
-            np.dot(a[i : i + rows], b, result[i : i + rows])
-        return result
-    for i in range(len(a)):
-        for k in range(len(b)):
-            if a[i, k] != 0.0:
-                add_row(result, i, a[i, k], b, k)
-    return result
+    return _product(a, b, False, False)
+
+
+@routine
+def t_mul(a: Matrix, b: Matrix) -> Matrix:
+    """a' b"""
+    return _product(a, b, True, False)
 
 
 @routine
 def mul_t(a: Matrix, b: Matrix) -> Matrix:
     """a b'"""
-    if len(a) * b.size >= _BLAS_THREADS_FROM:
+    if min(len(a), len(b)) >= LANES:
         return mul(a, transpose(b))
-    if len(a) * b.size >= _BLAS_PAYS_FROM:
-        return np.dot(a, b.T)  # type: ignore[no-any-return]
-    result = zeros(len(a), len(b))
+    result = np.empty((len(a), len(b)))
     for i in range(len(a)):
         for j in range(len(b)):
             result[i, j] = row_dot(a, i, b, j)
@@ -195,11 +188,9 @@ def mul_t(a: Matrix, b: Matrix) -> Matrix:
 
 
 @routine
-def t_mul(a: Matrix, b: Matrix) -> Matrix:
-    """a' b"""
-    if _BLAS_PAYS_FROM <= a.shape[1] * b.size < _BLAS_THREADS_FROM:
-        return np.dot(a.T, b)  # type: ignore[no-any-return]
-    return mul(transpose(a), b)
+def upper_t_mul(a: Matrix, b: Matrix) -> Matrix:
+    """A symmetric a' b. What lies below the diagonal is left unset."""
+    return _product(a, b, True, True)
 
 
 class Whitened(NamedTuple):
@@ -214,19 +205,37 @@ class Whitened(NamedTuple):
 
 
 @routine
-def _cholesky(gram: Matrix, root: Matrix) -> bool:
-    """False where cancellation would cost more than five digits."""
-    for i in range(len(gram)):
-        if gram[i, i] == 0.0:
+def factor(matrix: Matrix, sizes: Matrix, least: float) -> bool:
+    """Turns the upper triangle into U, with U' U = matrix, and clears the rest.
+
+    False if a pivot is below that share of its size. A row of size zero is left out.
+    """
+    size = len(matrix)
+    known = np.empty(size)
+    for j in range(size):
+        for i in range(j):
+            matrix[j, i] = 0.0
+        if matrix[j, j] == 0.0 and sizes[j, j] == 0.0:
+            for i in range(size):
+                matrix[j, i] = matrix[min(i, j), j] = 0.0
             continue
-        for j in range(i):
-            if root[j, j] > 0.0:
-                root[i, j] = (gram[i, j] - row_dot(root, i, root, j)) / root[j, j]
-        pivot = gram[i, i] - row_dot(root, i, root, i)
-        if not pivot > 1e-5 * gram[i, i]:
+        mix_rows(known, matrix, j, matrix, j, size)
+        pivot = matrix[j, j] - known[j]
+        if not pivot > least * sizes[j, j]:
             return False
-        root[i, i] = np.sqrt(pivot)
+        matrix[j, j] = np.sqrt(pivot)
+        scale = 1.0 / matrix[j, j]
+        for i in range(np.uintp(j + 1), np.uintp(size)):
+            matrix[j, i] = (matrix[j, i] - known[i]) * scale
     return True
+
+
+@routine
+def _upper_root(rows: Matrix) -> tuple[Matrix, bool]:
+    """Of rows rows'. False where cancellation would cost more than five digits."""
+    columns = transpose(rows)
+    root = upper_t_mul(columns, columns)
+    return root, factor(root, root, 1e-5)
 
 
 @routine
@@ -248,41 +257,41 @@ def _gram_schmidt(rows: Matrix) -> tuple[Matrix, Matrix]:
 
 
 @routine
-def invert_triangle(root: Matrix) -> Matrix:
-    inverse = zeros(len(root), len(root))
-    for i in range(len(root)):
-        if root[i, i] > 0.0:
-            inverse[i, i] = scale = 1.0 / root[i, i]
+def whitener(upper: Matrix) -> Matrix:
+    """U'⁻¹ for a triangle as from `factor`, with zeros for the rows that were left out."""
+    inverse, known = zeros(len(upper), len(upper)), np.empty(len(upper))
+    for i in range(len(upper)):
+        if upper[i, i] > 0.0:
+            inverse[i, i] = scale = 1.0 / upper[i, i]
+            mix_rows(known, upper, i, inverse, 0, i)
             for j in range(i):
-                factor = -root[i, j] * scale
-                for k in range(j + 1):
-                    inverse[i, k] += factor * inverse[j, k]
+                inverse[i, j] = -scale * known[j]
     return inverse
 
 
 @routine
 def compress(rows: Matrix) -> Matrix:
     """The lower triangular root of rows rows'."""
-    root = zeros(len(rows), len(rows))
-    return root if _cholesky(mul_t(rows, rows), root) else _gram_schmidt(rows)[0]
+    upper, accurate = _upper_root(rows)
+    return transpose(upper) if accurate else _gram_schmidt(rows)[0]
 
 
 @routine
 def whiten(rows: Matrix) -> Whitened:
     """Cholesky where that is accurate, and QR where the product would lose too many digits."""
-    root = zeros(len(rows), len(rows))
-    if _cholesky(mul_t(rows, rows), root):
-        inverse = invert_triangle(root)
-        return Whitened(root, inverse, mul(inverse, rows))
+    upper, accurate = _upper_root(rows)
+    if accurate:
+        inverse = whitener(upper)
+        return Whitened(transpose(upper), inverse, mul(inverse, rows))
     root, basis = _gram_schmidt(rows)
-    return Whitened(root, invert_triangle(root), basis)
+    return Whitened(root, whitener(transpose(root)), basis)
 
 
 @routine
 def least_squares(columns: Matrix) -> tuple[Matrix, Matrix]:
     """((S'S)⁻¹ S', the projector onto the columns of S), for independent columns."""
-    factor = whiten(transpose(columns))
-    return mul(transpose(factor.inverse), factor.basis), mul(transpose(factor.basis), factor.basis)
+    white = whiten(transpose(columns))
+    return t_mul(white.inverse, white.basis), t_mul(white.basis, white.basis)
 
 
 @routine
@@ -333,7 +342,7 @@ def row_basis(rows: Matrix) -> Matrix:
 @routine
 def complement(basis: Matrix) -> Matrix:
     """A basis of everything at right angles to `basis`."""
-    return row_basis(minus(identity(basis.shape[1]), mul(transpose(basis), basis)))
+    return row_basis(minus(identity(basis.shape[1]), t_mul(basis, basis)))
 
 
 @routine

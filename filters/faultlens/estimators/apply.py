@@ -6,7 +6,8 @@ import numpy as np
 
 from faultlens.arrays import Mask, Vector
 from faultlens.compiled import borrowed, hot_routine, routine
-from faultlens.estimators.algebra import add_product, put, row_dot, row_times
+from faultlens.estimators.algebra import put, row_dot, row_times
+from faultlens.estimators.products import add_product
 from faultlens.estimators.step import forget, plan
 from faultlens.estimators.system import LOST, RUNAWAY, Belief, Gains, Snapshot, System
 
@@ -45,6 +46,8 @@ def empty_work(system: System, context: int) -> Work:
 def interval_of(system: System, microseconds: int) -> int:
     if system.continuous or microseconds == 0:
         return microseconds
+    if microseconds == system.period:
+        return 1
     return max(1, int(np.rint(microseconds / system.period)))
 
 
@@ -110,7 +113,7 @@ def correct(system: System, belief: Belief, gains: Gains, work: Work) -> None:
         work.estimate[i] = 0.0
     add_product(work.estimate, gains.gain, work.innovation)
     for i in range(len(belief.mean)):
-        belief.mean[i] = work.estimate[late + i]
+        belief.mean[i] = work.estimate[np.uintp(late + i)]
     for i in range(len(work.held)):
         work.held[i] = work.inputs[i]
 

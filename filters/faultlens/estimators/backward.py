@@ -31,6 +31,7 @@ from faultlens.estimators.algebra import (
     row_dot,
     row_span,
     row_times,
+    t_mul,
     top,
     transpose,
     unit_rows,
@@ -79,8 +80,8 @@ def _link(trace: Trace, now: int, then: int, late: int) -> _Link:
     # More noise along S changes no unbiased gain (Rao), and makes C regular there.
     K, whitener = state_stage(root, beside(C_root, transpose(unit_rows(transpose(shown)))))
     solve, explained = least_squares(mul(whitener, shown))
-    M = top(mul(transpose(seen), solve), len(Psi))
-    L = mul(plus(mul(K, minus(identity(states), explained)), mul(transpose(Psi), M)), whitener)
+    M = top(t_mul(seen, solve), len(Psi))
+    L = mul(plus(mul(K, minus(identity(states), explained)), t_mul(Psi, M)), whitener)
 
     error = zeros(size, C_root.shape[1])
     put(error, 0, 0, root)
@@ -101,7 +102,7 @@ def _spread_back(link: _Link, later: Smoothed, late: int) -> Matrix:
         length = np.sqrt(row_dot(undetermined, i, undetermined, i))
         if length > _LONG:
             direction = unit_rows(block(undetermined, i, 1, 0, size))
-            keep = minus(keep, mul(transpose(direction), direction))
+            keep = minus(keep, t_mul(direction, direction))
             put(undetermined, i, 0, mix(direction, min(length, 1e3), direction, 0.0))
     put(later.root, 0, 0, compress(mul(keep, root)))
     replace(later.undetermined, undetermined)

@@ -24,6 +24,7 @@ from faultlens.estimators.algebra import (
     plus,
     put,
     row_dot,
+    t_mul,
     top,
     transpose,
     unit_rows,
@@ -45,7 +46,7 @@ def diffuse(step: Step, Psi: Matrix, S: Matrix, seen: Matrix) -> tuple[Law, Matr
 
     # M = (C^-½ S)⁺, on the whitened innovation
     solve, explained = least_squares(mul(whitener, mul_t(S, seen)))
-    M = mul(transpose(seen), solve)
+    M = t_mul(seen, solve)
     unexplained = minus(identity(outputs), explained)
 
     # Of all the solutions take the least, measured by each direction's length. Z spans the rest.
@@ -55,7 +56,7 @@ def diffuse(step: Step, Psi: Matrix, S: Matrix, seen: Matrix) -> tuple[Law, Matr
     null = complement(seen)
     weighed = whiten(mul(null, strictness))
     Z = mul(weighed.inverse, null)
-    M = minus(M, mul(transpose(Z), mul(mul(weighed.basis, strictness), M)))
+    M = minus(M, t_mul(Z, mul(mul(weighed.basis, strictness), M)))
 
     # [L; Mθ] = [K (I − S M); 0] + Γ M, where Γ = diag(Ψ, I)
     Gamma = zeros(states + unknowns, S.shape[1])

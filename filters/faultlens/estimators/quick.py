@@ -10,13 +10,16 @@ from faultlens.arrays import Mask, Matrix, Vector
 from faultlens.compiled import hot_routine, routine
 from faultlens.estimators.algebra import (
     block,
-    invert_triangle,
+    factor,
     mul,
     mul_t,
     put,
     replace,
     row_dot,
     t_mul,
+    transpose,
+    upper_t_mul,
+    whitener,
 )
 from faultlens.estimators.system import LOST, STAGED, Belief, Gains, System
 from faultlens.estimators.transition import constant_transition
@@ -36,27 +39,6 @@ def _applies(system: System, belief: Belief, kick: Vector) -> bool:
     return bool(applies)
 
 
-@hot_routine
-def _factor(matrix: Matrix, sizes: Matrix, least: float) -> bool:
-    """Cholesky, in place and by columns. False if a pivot is below that share of its size."""
-    for j in range(len(matrix)):
-        if matrix[j, j] == 0.0 and sizes[j, j] == 0.0:  # a missing output
-            continue
-        size, pivot = sizes[j, j], matrix[j, j]
-        for k in range(j):
-            pivot -= matrix[j, k] * matrix[j, k]
-        if not pivot > least * size:
-            return False
-        matrix[j, j] = np.sqrt(pivot)
-        scale = 1.0 / matrix[j, j]
-        for i in range(j + 1, len(matrix)):
-            total = matrix[i, j]
-            for k in range(j):
-                total -= matrix[i, k] * matrix[j, k]
-            matrix[i, j], matrix[j, i] = total * scale, 0.0
-    return True
-
-
 @routine
 def _take_transition(system: System, gains: Gains, interval: int) -> None:
     """What stays the same for as long as the interval does."""
@@ -72,16 +54,12 @@ def _take_transition(system: System, gains: Gains, interval: int) -> None:
 @routine
 def _predicted(system: System, belief: Belief, gains: Gains, interval: int) -> Matrix:
     """P̄ = A P A' + Q"""
-    states, wide = len(system.A), False
-    for i in range(states):  # A root from this step is square, and one from `step.py` is wider.
-        for j in range(states, belief.root.shape[1]):
-            wide |= belief.root[i, j] != 0.0
-    moved = mul(gains.T, belief.root if wide else block(belief.root, 0, states, 0, states))
-    P = mul_t(moved, moved)
+    moved = transpose(mul(gains.T, belief.root))
+    P = upper_t_mul(moved, moved)
     Q = system.Q if interval == 1 and not system.continuous else mul_t(gains.noise, gains.noise)
-    for i in range(states):
-        for j in range(states):
-            P[i, j] += Q[i, j]
+    for i in range(len(P)):
+        for j in range(i + 1):
+            P[i, j] = P[j, i] = P[j, i] + Q[i, j]
     return P
 
 
@@ -108,26 +86,27 @@ def plan_quickly(
             C[i, j] = C[i, j] + system.R[i, j] if measured[i] and measured[j] else 0.0
         C[i, i] += system.more_noise[i] ** 2 if measured[i] else 0.0
         gains.spread[i] = np.sqrt(C[i, i])
-    if not _factor(C, C, _LEAST_SHARE):
+    if not factor(C, C, _LEAST_SHARE):
         return False
 
     # W = C^-½ H P̄     K = W' C^-½     P = P̄ − W' W
-    whitener = invert_triangle(C)
-    W = mul(whitener, seen)
-    P = t_mul(W, W)
+    parity = whitener(C)
+    W = mul(parity, seen)
+    P = upper_t_mul(W, W)
     for i in range(states):
-        for j in range(states):
+        for j in range(np.uintp(i), np.uintp(states)):
             P[i, j] = prior[i, j] - P[i, j]
         if not _LEAST_SHARE * prior[i, i] < P[i, i] < LOST:
             return False
         gains.sigma[i] = np.sqrt(P[i, i])
-    if not _factor(P, prior, _LEAST_PIVOT):
+    if not factor(P, prior, _LEAST_PIVOT):
         return False
 
-    replace(gains.root, P)
-    replace(gains.error, P)
-    put(gains.gain, 0, 0, t_mul(W, whitener))
-    put(gains.parity, 0, 0, whitener)
+    root = transpose(P)
+    replace(gains.root, root)
+    replace(gains.error, root)
+    put(gains.gain, 0, 0, t_mul(W, parity))
+    put(gains.parity, 0, 0, parity)
     gains.freedom[0] = 0
     for i in range(outputs):
         gains.measured[i] = measured[i]

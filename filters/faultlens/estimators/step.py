@@ -22,8 +22,8 @@ from faultlens.estimators.algebra import (
     row_dot,
     row_span,
     row_times,
+    t_mul,
     top,
-    transpose,
     unit_rows,
     zeros,
 )
@@ -178,7 +178,7 @@ def _restrain(root: Matrix, unseen: Matrix) -> None:
         length = np.sqrt(row_dot(unseen, i, unseen, i))
         if length > RUNAWAY:
             direction = unit_rows(block(unseen, i, 1, 0, len(unseen)))
-            put(root, 0, 0, minus(root, mul(transpose(direction), mul(direction, root))))
+            put(root, 0, 0, minus(root, t_mul(direction, mul(direction, root))))
             add_row(unseen, i, 2 * RUNAWAY / length - 1.0, unseen, i)
 
 

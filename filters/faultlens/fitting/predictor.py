@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from faultlens.arrays import Integers, Mask, Matrix, Vector
-from faultlens.compiled import hot_routine, kernel
+from faultlens.compiled import kernel, row_routine
 from faultlens.estimators.algebra import row_times
 
 _LONGEST_BURST = 2  # an aberrant value that lasts longer is the plant's doing
@@ -83,7 +83,7 @@ def run(
     return errors
 
 
-@hot_routine
+@row_routine
 def _leave_out(precision: Matrix, i: int) -> None:
     """The precision of the other values alone."""
     for row in range(len(precision)):
