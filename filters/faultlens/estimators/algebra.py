@@ -10,7 +10,7 @@ import numpy as np
 
 from faultlens.arrays import Matrix, Vector
 from faultlens.compiled import routine, row_routine
-from faultlens.estimators.products import fill_product, mix_rows
+from faultlens.estimators.products import add_product, fill_product, mix_rows
 from faultlens.lanes import LANES
 from faultlens.model.scaling import RANK_TOLERANCE
 
@@ -240,14 +240,21 @@ def _upper_root(rows: Matrix) -> tuple[Matrix, bool]:
 
 @routine
 def _gram_schmidt(rows: Matrix) -> tuple[Matrix, Matrix]:
-    basis, root = top(rows, len(rows)), zeros(len(rows), len(rows))
-    for i in range(len(rows)):
+    (size, width), basis = rows.shape, top(rows, len(rows))
+    root, weights = zeros(size, size), np.empty((size, size))
+    shares, known = np.empty(size), np.empty(width)
+    for i in range(size):
         before = row_dot(basis, i, basis, i)
         for _ in range(2):  # The second pass removes the rounding error of the first.
             for j in range(i):
-                share = row_dot(basis, i, basis, j)
-                root[i, j] += share
-                add_row(basis, i, -share, basis, j)
+                shares[j] = 0.0
+            add_product(shares, basis[:i], basis[i])
+            for j in range(i):
+                root[i, j] += shares[j]
+                weights[j, i] = shares[j]
+            mix_rows(known, weights, i, basis, 0, width)
+            for k in range(width):
+                basis[i, k] -= known[k]
         left = row_dot(basis, i, basis, i)
         independent = not left <= 1e-30 * before
         root[i, i] = np.sqrt(left) if independent else 0.0
@@ -270,10 +277,22 @@ def whitener(upper: Matrix) -> Matrix:
 
 
 @routine
+def _filled_columns(rows: Matrix) -> Matrix:
+    columns, count = transpose(rows), 0
+    for j in range(len(columns)):
+        if row_dot(columns, j, columns, j) != 0.0:
+            put(columns, count, 0, columns[j : j + 1])
+            count += 1
+    return transpose(columns[:count])
+
+
+@routine
 def compress(rows: Matrix) -> Matrix:
     """The lower triangular root of rows rows'."""
     upper, accurate = _upper_root(rows)
-    return transpose(upper) if accurate else _gram_schmidt(rows)[0]
+    if accurate:
+        return transpose(upper)
+    return _gram_schmidt(_filled_columns(rows))[0]
 
 
 @routine

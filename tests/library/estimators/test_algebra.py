@@ -7,7 +7,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from faultlens.compiled import kernel
-from faultlens.estimators.algebra import mul, mul_t, t_mul, whiten
+from faultlens.estimators.algebra import compress, mul, mul_t, t_mul, whiten
 from faultlens.estimators.products import add_product
 
 SIZES = (0, 1, 2, 3, 4, 5, 7, 8, 9, 12, 13, 17, 33)
@@ -22,6 +22,11 @@ def products(a, b, a_flipped, b_flipped, vector, target):
 @kernel
 def whitened(rows):
     return whiten(rows)
+
+
+@kernel
+def compressed(rows):
+    return compress(rows)
 
 
 def fenced(array):
@@ -59,3 +64,15 @@ def test_whitening_equals_cholesky_and_leaves_out_a_row_of_zeros(size):
     inverse[kept] = np.linalg.inv(root[kept])
     for got, expected in zip(whitened(fenced(rows)), (root, inverse, inverse @ rows), strict=True):
         assert_allclose(got, expected, atol=1e-11)
+
+
+@pytest.mark.parametrize("size", SIZES[2:])
+def test_rows_that_nearly_repeat_keep_what_sets_them_apart(size):
+    random = np.random.default_rng(size)
+    rows = random.normal(size=size + 4) + 1e-8 * random.normal(size=(size, size + 4))
+    expected = np.linalg.qr(rows.T).R.T
+    expected *= np.sign(np.diag(expected))
+    root, _, basis = whitened(rows)
+    assert_allclose(basis @ basis.T, np.eye(size), atol=1e-13)
+    assert_allclose(root, expected, rtol=1e-5, atol=1e-13)
+    assert_allclose(compressed(np.hstack([0 * rows, rows, 0 * rows])), root, atol=1e-13)
