@@ -47,6 +47,7 @@ BODY_SECONDS = 600.0
 UNREAD_SECONDS = 120
 
 GZIP = b"\x1f\x8b"
+_NOT_NESTING = bytes(set(range(256)) - set(b'"[]{}\\'))
 _NOT_STRUCTURE = bytes(set(range(256)) - set(b'"[]{}:,'))
 
 
@@ -71,14 +72,24 @@ def read_batch(read: Callable[[bytes, Model], Batch], data: bytes, model: Model)
     if is_binary(data):
         return read_binary(data, model, lambda rows: check_rows(rows, model))
     if read is read_json:
+        marks = data.translate(None, _NOT_NESTING)
+        if (samples := _flat_objects(marks)) is not None:
+            check_rows(samples, model)
         # A row takes a byte at least, so a short text with few brackets is within both limits.
-        if len(data) > _most_rows(model) or data.count(b"[") + data.count(b"{") > NESTING:
+        elif len(data) > _most_rows(model) or marks.count(b"[") + marks.count(b"{") > NESTING:
             check_rows(_json_rows(json_structure(data)), model)
     else:
         check_rows(max(data.count(b"\n"), data.count(b"\r")) - 1, model)
     batch = read(data, model)
     check_rows(len(batch), model)
     return batch
+
+
+def _flat_objects(marks: bytes) -> int | None:
+    """How many, if the text is only objects of plain values, alone or in one list."""
+    # Quotes vanish in pairs only where no text holds a bracket or an escape.
+    brackets = marks.replace(b'""', b"")
+    return brackets.count(b"{") if brackets.replace(b"{}", b"") in (b"", b"[]") else None
 
 
 def json_structure(data: bytes) -> bytes:

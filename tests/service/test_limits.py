@@ -14,6 +14,7 @@ from hypothesis import strategies as st
 from websockets.exceptions import ConnectionClosed, InvalidStatus
 
 from faultlens import load_model
+from faultlens.errors import DataError
 from faultlens.telemetry.records import read_json
 from faultlens_service import limits
 from faultlens_service.api.server import in_background, listen
@@ -142,9 +143,9 @@ def test_a_wide_models_results_count_against_the_batch(nearby, monkeypatch):
         assert Inbox(socket).read_until(answers=1).answers[0]["status"] == 413
 
 
-@given(st.integers(1, 5), st.booleans(), st.text('[]{}:,"\\x'))
-def test_rows_are_counted_before_parsing_whatever_the_strings_hold(rows, as_columns, text):
-    sample = {"a": 0, f"note{text}": text, "b": None, "tags": {"p": [1] * 9}}
+@given(st.integers(1, 5), st.booleans(), st.booleans(), st.text('[]{}:,"\\x'))
+def test_rows_are_counted_before_parsing_whatever_the_strings_hold(rows, as_columns, flat, text):
+    sample = {"a": 0, f"note{text}": text, "b": None, "tags": 1 if flat else {"p": [1] * 9}}
     document = {name: [x] * rows for name, x in sample.items()} if as_columns else [sample] * rows
     data, model = json.dumps(document).encode(), load_model(TANK)
     with pytest.MonkeyPatch.context() as patch:
@@ -164,6 +165,12 @@ def test_json_may_nest_up_to_the_limit(plant):
         assert "nested" in problem(plant.post(nested(depth)), 422)["detail"]
         refused = plant.request("PUT", "/retention", content=nested(depth))
         assert "nested" in problem(refused, 422)["detail"]
+
+
+def test_brackets_in_names_hide_no_nesting():
+    data = b'{"}": ' * 100 + b"0" + b', "{": 0}' * 100
+    with pytest.raises(DataError, match="nested"):
+        limits.read_batch(read_json, data, load_model(TANK))
 
 
 def test_settings_have_a_smaller_limit(plant):

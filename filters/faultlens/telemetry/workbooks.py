@@ -5,6 +5,7 @@ import shutil
 import subprocess
 import sys
 import tempfile
+import threading
 import zipfile
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -22,6 +23,7 @@ _MOST_UNZIPPED = 2**30
 _MOST_RATIO = 100  # a sheet of readings shrinks 5 to 30 times
 _ANY_RATIO_BELOW = 2**24
 _MOST_SECONDS = 300
+_READERS = threading.Semaphore(2)  # each may take gigabytes, so the rest wait
 _PARTS = {"xl/workbook.xml": "xlsx", "xl/workbook.bin": "xlsb", "content.xml": "ods"}
 
 
@@ -40,7 +42,8 @@ def open_sheet(file: BinaryIO, signals: tuple[str, ...], name: str | None) -> It
         with book.open("wb") as copy:
             file.seek(0)
             shutil.copyfileobj(file, copy)
-        names, rows = _write_sheets(book, name)
+        with _READERS:
+            names, rows = _write_sheets(book, name)
         if name is not None and name.casefold() not in (each.strip().casefold() for each in names):
             problem = f"There is no sheet {shown(name)}. {suggestion(name, names)}"
             raise DataError(problem, field="sheet")
