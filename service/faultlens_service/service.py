@@ -40,7 +40,7 @@ class Service:
         self.monitors = monitors = Monitors()
         self.fleet = Fleet(self.database, monitors, self.feed.announce)
         self.ingest = Ingest(
-            self.database, monitors, self.feed.announce, settings.gather_wait, self.feed.tell
+            self.database, monitors, self.feed.announce, settings.gather_wait, self.feed.telling
         )
         self.commits = Commits(self.ingest)
         self.callers = Pool(partial(access.identify, self.database), limits.SUBSCRIBERS)

@@ -2,7 +2,8 @@
 
 import asyncio
 import json
-from contextlib import closing
+import time
+from contextlib import closing, contextmanager
 from uuid import uuid4
 
 import pytest
@@ -16,6 +17,7 @@ from faultlens_service.ingest import submission as ingest
 from faultlens_service.ingest.commits import Commits
 from faultlens_service.ingest.monitors import Monitors
 from faultlens_service.ingest.submission import Delivery, Ingest
+from faultlens_service.plants.feed import POLL_SECONDS, Feed
 from faultlens_service.plants.fleet import Fleet
 from faultlens_service.plants.forecasts import Forecasts
 from faultlens_service.plants.sweeper import Sweeper
@@ -194,6 +196,44 @@ def test_a_heavy_batch_is_left_out_of_a_shared_commit(worker):
     items = [delivery(worker.plant(), level(range(count))) for count in (5000, 1)]
     heavy, light = worker.ingest.submit_quick(items)
     assert (heavy, light.accepted) == (None, 1)
+
+
+def test_no_batch_overtakes_a_heavy_one_of_its_plant(worker):
+    plant = worker.plant()
+    items = [delivery(plant, {"a": [first] * count}) for first, count in enumerate((1, 5000, 2))]
+    receipts = asyncio.run(Commits(worker.ingest).submit_each(items))
+    assert [receipt.latest["time"] for receipt in receipts] == [0, 5000, 5002]
+
+
+def test_a_poll_during_its_own_commit_sends_no_subscriber_to_the_database(worker, monkeypatch):
+    plant, write = worker.plant(), worker.database.write
+
+    @contextmanager
+    def slow_to_return():
+        with write() as connection:
+            yield connection
+        time.sleep(5 * POLL_SECONDS)
+
+    async def follow():
+        feed = Feed(worker.database)
+        own = Ingest(worker.database, worker.monitors, feed.announce, None, feed.telling)
+        subscription, polling = (
+            await feed.subscribe(plant),
+            asyncio.create_task(feed.poll_forever()),
+        )
+        with feed.watching(subscription):
+            await asyncio.to_thread(own.submit, delivery(plant, level([0])))
+            assert not subscription.behind
+            messages = await subscription.read()
+            subscription.news.clear()
+            await asyncio.to_thread(worker.send, plant, level([1]))  # as by another worker
+            await asyncio.wait_for(subscription.news.wait(), 30)
+            messages += await subscription.read()
+        polling.cancel()
+        return [item["time"] for message in messages for item in json.loads(message)["items"]]
+
+    monkeypatch.setattr(worker.database, "write", slow_to_return)
+    assert asyncio.run(follow()) == [0, 1]
 
 
 @pytest.mark.parametrize("url", ["postgresql"], indirect=True)  # SQLite has one lock for all

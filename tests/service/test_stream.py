@@ -1,4 +1,5 @@
 import json
+from itertools import accumulate
 
 import pytest
 from websockets.exceptions import ConnectionClosed
@@ -31,6 +32,18 @@ def test_a_bad_message_is_answered_in_its_turn_and_the_stream_goes_on(sqlite_ser
         inbox = Inbox(socket).read_until(answers=4, results=2)
     assert [answer["type"] for answer in inbox.answers] == ["ack", "error", "error", "ack"]
     assert (inbox.answers[1]["row"], inbox.answers[1]["column"]) == (1, "b")
+
+
+def test_a_backlog_of_any_sizes_is_answered_and_filtered_in_order(server):
+    counts = [1] * 70 + [5000, 1, 0, 2, 20_000] + [1] * 70
+    with server.plant(TANK).stream(max_queue=None) as socket:
+        for count in counts:
+            socket.send(json.dumps({"a": [0] * count}) if count else "{")
+        inbox = Inbox(socket).read_until(answers=len(counts), results=sum(counts))
+    assert [answer.get("accepted", 0) for answer in inbox.answers] == counts
+    ends = [end - 1 for end, count in zip(accumulate(counts), counts, strict=True) if count]
+    assert [answer["latest"]["time"] for answer in inbox.answers if "latest" in answer] == ends
+    assert [result["time"] for result in inbox.results] == list(range(sum(counts)))
 
 
 def test_messages_sent_just_before_leaving_are_stored(sqlite_server):

@@ -3,8 +3,6 @@
 from dataclasses import asdict, dataclass
 from typing import Any
 
-import numpy as np
-
 from faultlens.diagnosis.watch import Records
 
 _ENOUGH = 50  # samples
@@ -33,14 +31,12 @@ class Health:
 
 def assess(names: tuple[str, ...], sensors: Records, fitted: bool = False) -> Health:
     outputs, verdicts = {}, dict[str, list[str]]()
-    for name, sensor in zip(names, sensors, strict=True):
-        weight, squares = float(sensor["weight"]), float(sensor["squares"])
+    sums = (sensors[field].tolist() for field in ("weight", "total", "squares", "products"))
+    for name, weight, total, squares, products in zip(names, *sums, strict=True):
         if weight < _ENOUGH:
             continue
-        correlation = float(sensor["products"]) / squares if squares else 0.0
-        health = OutputHealth(
-            float(sensor["total"]) / weight, (squares / weight) ** 0.5, correlation
-        )
+        correlation = products / squares if squares else 0.0
+        health = OutputHealth(total / weight, (squares / weight) ** 0.5, correlation)
         outputs[name] = health
         if fitted and health.size < 1 / _SIZE_RATIO:
             continue  # a fit widens the noise on purpose, as for a coarse sensor
@@ -57,8 +53,8 @@ def assess(names: tuple[str, ...], sensors: Records, fitted: bool = False) -> He
 def _verdict(health: OutputHealth, samples: float) -> str | None:
     """A filter that lags the plant has residuals that follow each other; one that chases the
     noise has residuals that alternate."""
-    ratio = max(_SIZE_RATIO, 1 + 3 / np.sqrt(2 * samples))
-    limit = max(_CORRELATION, 3 / np.sqrt(samples))
+    ratio = max(_SIZE_RATIO, 1 + 3 / (2 * samples) ** 0.5)
+    limit = max(_CORRELATION, 3 / samples**0.5)
     large, small = health.size > ratio, health.size < 1 / ratio
     if health.correlation > limit:
         return "R looks too large" if small else "Q looks too small, or the dynamics are off"

@@ -52,7 +52,7 @@ class Guard:
 
 
 async def identify(connection: HTTPConnection) -> Caller:
-    secret = _secret(connection)
+    secret = secret_of(connection)
     caller: Caller | None = await connection.state.service.callers.ask(secret)
     if caller is None:
         if secret:
@@ -70,7 +70,7 @@ def is_loopback(host: str) -> bool:
     return host.lower() == "localhost"
 
 
-def _secret(connection: HTTPConnection) -> str | None:
+def secret_of(connection: HTTPConnection) -> str | None:
     scheme, _, credentials = connection.headers.get("authorization", "").partition(" ")
     if scheme.lower() in ("bearer", "token"):
         return credentials.strip()

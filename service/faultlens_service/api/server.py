@@ -27,6 +27,8 @@ _PROTOCOLS: dict[str, Any] = {
     "server_header": False,
     "timeout_keep_alive": limits.IDLE_SECONDS,
     "ws_max_size": limits.MESSAGE_BYTES,
+    # A pong waits behind the client's own backlog. TCP notices a peer that has gone.
+    "ws_ping_timeout": None,
     "ws_per_message_deflate": False,  # compression would run on the event loop
 }
 

@@ -3,6 +3,7 @@
 import asyncio
 import json
 import logging
+import math
 import time
 from collections import deque
 from contextlib import suppress
@@ -17,6 +18,7 @@ from faultlens_service.api import guard, problems
 from faultlens_service.api.auth import Reader
 from faultlens_service.api.common import PlantId, Running
 from faultlens_service.errors import UnavailableError, UnknownPlantError
+from faultlens_service.ingest.commits import SMALL_BYTES
 from faultlens_service.ingest.submission import Delivery, Receipt
 from faultlens_service.plants.feed import Subscription
 from faultlens_service.service import Service
@@ -25,6 +27,7 @@ STALL_SECONDS = 10
 FAREWELL_SECONDS = 60
 RECHECK_SECONDS = 2
 UNREAD_ANSWERS = 10_000
+READ_AHEAD = 32  # messages
 SUBPROTOCOL = "faultlens"  # a browser that offers its token as one needs another chosen
 SHUT_OUT = (UnauthenticatedError, ForbiddenError)
 CLOSED = (WebSocketDisconnect, RuntimeError)  # what sending on a closed socket raises
@@ -63,9 +66,14 @@ class _Session:
         self._subscription = subscription
         self._answers: deque[str] = deque()
         self._room = asyncio.Semaphore(UNREAD_ANSWERS)
+        self._waiting: list[bytes] = []
+        self._arrived, self._taken = asyncio.Event(), asyncio.Event()
+        self._left = False
+        self._sending_since = math.inf
 
     async def run(self) -> None:
-        tasks = [asyncio.create_task(job()) for job in (self._take, self._give, self._recheck)]
+        jobs = (self._receive, self._take, self._give, self._recheck)
+        tasks = [asyncio.create_task(job()) for job in jobs]
         try:
             done, _ = await asyncio.wait(tasks, return_when=asyncio.FIRST_COMPLETED)
         finally:
@@ -75,31 +83,48 @@ class _Session:
         done.pop().result()
 
     async def _recheck(self) -> None:
-        """Raises once the token is revoked, or an open service gets its first."""
+        """Raises once the client stalls, its token is revoked, or an open service gets one."""
+        secret = guard.secret_of(self._socket)
         while True:
             # All at the same instant, so that they share one look-up.
             await asyncio.sleep(RECHECK_SECONDS - time.monotonic() % RECHECK_SECONDS)
+            if time.monotonic() - self._sending_since > STALL_SECONDS:
+                raise TimeoutError
             with suppress(UnavailableError):  # nothing is read or stored meanwhile
-                await guard.identify(self._socket)
+                if await self._service.callers.ask(secret) is None:
+                    await guard.identify(self._socket)
 
-    async def _take(self) -> None:
+    async def _receive(self) -> None:
+        """Reads ahead, so that a backlog shares its commits and costs less the longer it is."""
+        waiting = self._waiting
         while (message := await self._socket.receive())["type"] == "websocket.receive":
             await self._room.acquire()
-            data = message.get("bytes") or (message.get("text") or "").encode()
-            self._answers.append(await self._answer(data))
-            self._subscription.news.set()
+            waiting.append(message.get("bytes") or (message.get("text") or "").encode())
+            self._arrived.set()
+            if len(waiting) >= READ_AHEAD or sum(map(len, waiting)) > SMALL_BYTES:
+                self._taken.clear()
+                await self._taken.wait()
+        self._left = True
+        self._arrived.set()
+        await asyncio.Future()  # `_take` ends the session, once it has stored what was sent
 
-    async def _answer(self, data: bytes) -> str:
+    async def _take(self) -> None:
+        while self._waiting or not self._left:
+            await self._arrived.wait()
+            self._arrived.clear()
+            messages, self._waiting[:] = self._waiting.copy(), ()
+            self._taken.set()
+            if messages:
+                self._answers += map(_answer, await self._submit(messages))
+                self._subscription.news.set()
+
+    async def _submit(self, messages: list[bytes]) -> list[Receipt | Exception]:
         try:
             self._caller.require_role(Role.WRITER)
-            item = Delivery(self._subscription.plant_id, data, read_json)
-            receipt = await self._service.commits.submit(item)
-        except Exception as error:
-            if not isinstance(error, problems.EXPECTED):
-                log.exception("A message on the stream failed.")
-            return _error_message(error)
-        members = {name: getattr(receipt, name) for name in _ACKNOWLEDGED}
-        return orjson.dumps({"type": "ack", **members}).decode()
+        except ForbiddenError as error:
+            return [error] * len(messages)
+        items = [Delivery(self._subscription.plant_id, data, read_json) for data in messages]
+        return await self._service.commits.submit_each(items)
 
     async def _give(self) -> None:
         subscription = self._subscription
@@ -120,9 +145,19 @@ class _Session:
 
     async def _send(self, message: str) -> None:
         # A client may leave before its answers. What it had sent is still taken.
+        self._sending_since = time.monotonic()
         with suppress(*CLOSED):
-            async with asyncio.timeout(STALL_SECONDS):
-                await self._socket.send_text(message)
+            await self._socket.send_text(message)
+        self._sending_since = math.inf
+
+
+def _answer(outcome: Receipt | Exception) -> str:
+    if isinstance(outcome, Exception):
+        if not isinstance(outcome, problems.EXPECTED):
+            log.error("A message on the stream failed.", exc_info=outcome)
+        return _error_message(outcome)
+    members = {name: getattr(outcome, name) for name in _ACKNOWLEDGED}
+    return orjson.dumps({"type": "ack", **members}).decode()
 
 
 def _error_message(error: Exception) -> str:

@@ -1,7 +1,7 @@
 """Small batches that arrive together share a commit. Any that would hold those up goes alone."""
 
-import asyncio
 from collections.abc import Sequence
+from itertools import islice
 
 from anyio.to_thread import run_sync
 
@@ -12,7 +12,7 @@ from faultlens_service.ingest.submission import Delivery, Ingest, Receipt, expla
 from faultlens_service.limits import GZIP
 
 SMALL_BYTES = 32 * 1024
-BATCHES_A_COMMIT = 256
+RUNS_A_COMMIT = 256  # a run is what one request or socket brings
 
 
 def _is_small(data: bytes) -> bool:
@@ -25,16 +25,39 @@ class Commits:
 
     def __init__(self, ingest: Ingest) -> None:
         self._ingest = ingest
-        self._shared = Pool(ingest.submit_quick, BATCHES_A_COMMIT)
+        self._shared = Pool(self._submit_runs, RUNS_A_COMMIT)
+
+    def _submit_runs(
+        self, runs: list[Sequence[Delivery]]
+    ) -> list[list[Receipt | Exception | None]]:
+        outcomes = iter(self._ingest.submit_quick([item for run in runs for item in run]))
+        return [list(islice(outcomes, len(run))) for run in runs]
 
     async def submit(self, item: Delivery) -> Receipt:
         """Filter and store a batch, whole or not at all. It is on disk when this returns."""
-        outcome = await self._shared.ask(item) if _is_small(item.data) else None
-        if outcome is None:
-            return await run_sync(self._ingest.submit, item)
+        [outcome] = await self.submit_each([item])
         if isinstance(outcome, Exception):
             raise outcome
         return outcome
+
+    async def submit_each(self, items: Sequence[Delivery]) -> list[Receipt | Exception]:
+        """Likewise for one plant's batches, in order. One that fails has its error."""
+        quick: Sequence[Receipt | Exception | None] = [None] * len(items)
+        if all(_is_small(item.data) for item in items):
+            try:
+                quick = await self._shared.ask(items)
+            except Exception as error:
+                return [error] * len(items)
+        return [
+            await self._submit_alone(item) if outcome is None else outcome
+            for item, outcome in zip(items, quick, strict=True)
+        ]
+
+    async def _submit_alone(self, item: Delivery) -> Receipt | Exception:
+        try:
+            return await run_sync(self._ingest.submit, item)
+        except Exception as error:
+            return error
 
     async def submit_many(
         self, items: Sequence[Delivery], size: int
@@ -42,7 +65,7 @@ class Commits:
         """As `Ingest.submit_many`, for one batch a plant. size: their bytes in all."""
         if size > SMALL_BYTES:
             return await run_sync(self._ingest.submit_many, items)
-        quick = await asyncio.gather(*map(self._shared.ask, items))
+        quick = await self._shared.ask(items)
         return [
             (await run_sync(self._ingest.submit_many, [item]))[0]
             if outcome is None

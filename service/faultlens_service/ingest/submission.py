@@ -2,8 +2,8 @@
 
 import logging
 import time
-from collections.abc import Callable, Mapping, Sequence
-from contextlib import suppress
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from contextlib import AbstractContextManager, ExitStack, suppress
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -74,10 +74,10 @@ class Ingest:
         monitors: Monitors,
         announce: Callable[[str], None],
         gather_wait: float | None = None,
-        tell: Callable[[dict[str, News]], None] | None = None,
+        telling: Callable[[dict[str, News]], AbstractContextManager[None]] | None = None,
     ) -> None:
-        """tell: gets what a commit did to a plant, in place of `announce`, if that is little."""
-        self._tell = tell
+        """telling: goes around a commit, in place of `announce` for small changes."""
+        self._telling = telling
         self._gather_wait = gather_wait
         self._database = database
         self._monitors = monitors
@@ -101,7 +101,10 @@ class Ingest:
         return [explained(item, outcome) for item, outcome in zip(items, outcomes, strict=True)]
 
     def submit_quick(self, items: Sequence[Delivery]) -> list[Receipt | Exception | None]:
-        """Likewise, but None for each that was left: it is heavy, or its plant is locked."""
+        """Likewise, but None for each that was left: it is heavy, or its plant is locked.
+
+        So are that plant's later ones.
+        """
         return self._submit(items, patient=False)
 
     def _submit(
@@ -120,7 +123,7 @@ class Ingest:
             for index, item in enumerate(items)
             if isinstance(model := models.get(item.plant_id), Model)
         }
-        chosen = [job for job in jobs.values() if patient or not job.heavy]
+        chosen = list(jobs.values()) if patient else _before_heavy(jobs.values())
         if len(chosen) == 1 and chosen[0].heavy:
             self._rehearse(chosen[0])
         while not self._commit([j for j in chosen if isinstance(j.batch, Batch)], began, patient):
@@ -159,7 +162,7 @@ class Ingest:
         running = None
         opened: dict[int, Locked] = {}
         try:
-            with self._database.write() as connection:
+            with ExitStack() as around_commit, self._database.write() as connection:
                 keys = {job.edition.key for job in jobs}
                 found = {p.key: p for p in plants.lock_many(connection, keys, wait=patient)}
                 intake = Intake(connection, self._monitors)
@@ -178,15 +181,16 @@ class Ingest:
                         running.receipt = error
                 running = None
                 intake.finish()
+                if self._telling:
+                    news = {each.plant.id: each.news for each in opened.values() if each.news}
+                    around_commit.enter_context(self._telling(news))
         except Exception as error:
             if running is None or isinstance(error, UnavailableError):
                 raise
             running.batch = error
             return False
-        if self._tell:
-            self._tell({locked.plant.id: locked.news for locked in opened.values() if locked.news})
         for locked in opened.values():
-            if not (self._tell and locked.news):
+            if not (self._telling and locked.news):
                 self._announce(locked.plant.id)
         return True
 
@@ -204,6 +208,16 @@ class Ingest:
         if isinstance(job.batch, Exception):
             raise job.batch
         return job.batch
+
+
+def _before_heavy(jobs: Iterable[_Job]) -> list[_Job]:
+    light, held_up = [], set()
+    for job in jobs:
+        if job.heavy:
+            held_up.add(job.edition.key)
+        elif job.edition.key not in held_up:
+            light.append(job)
+    return light
 
 
 def explained(item: Delivery, outcome: Receipt | Exception | None) -> Receipt | FaultlensError:

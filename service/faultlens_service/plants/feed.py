@@ -9,7 +9,6 @@ import logging
 from collections import deque
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
-from dataclasses import replace
 
 import orjson
 from anyio.to_thread import run_sync
@@ -44,8 +43,7 @@ class Subscription:
         self.told: deque[News] = deque(maxlen=NEWS_KEPT)
         self.news = asyncio.Event()
         self._database = database
-        start = EARLIEST if plant.last_time is None else plant.last_time + 1
-        self._unsent = Selection(plant.key, "result", start)
+        self._unsent_from = EARLIEST if plant.last_time is None else plant.last_time + 1
 
     async def read(self) -> list[str]:
         """The next messages. `behind` then says whether more are waiting."""
@@ -55,7 +53,7 @@ class Subscription:
             if (news.key, news.before) == self.seen:
                 self.seen = (news.key, news.after)
                 if news.results and news.last_time is not None:
-                    self._unsent = replace(self._unsent, after=(news.last_time, 0))
+                    self._unsent_from = news.last_time + 1
                 changed = sorted(news.alarms.values(), key=alarms.position)
                 messages += _messages(changed, [news.results] if news.results else [])
             elif (news.key, news.after) > self.seen:
@@ -74,8 +72,9 @@ class Subscription:
 
     def lacks(self, stored: tuple[int, int] | None) -> bool:
         """Whether the plant has gone, or has changed in a way that nobody told of."""
-        told = [(news.key, news.after) for news in self.told]
-        return stored is None or stored > max([self.seen, *told])
+        if stored is None:
+            return True
+        return stored > self.seen and all(stored > (news.key, news.after) for news in self.told)
 
     def _read_stored(self) -> tuple[list[str], bool]:
         key, revision = self.seen
@@ -84,10 +83,11 @@ class Subscription:
             if plant.key != key:  # deleted, and made anew
                 raise UnknownPlantError(self.plant_id)
             changed = alarms.changed_since(connection, plant, revision)
-            blocks = samples.read(connection, self._unsent, RESULTS_A_MESSAGE)
+            unsent = Selection(key, "result", self._unsent_from)
+            blocks = samples.read(connection, unsent, RESULTS_A_MESSAGE)
         self.seen = (key, plant.revision)
         if blocks:
-            self._unsent = self._unsent.following(blocks[-1])
+            self._unsent_from = int(blocks[-1].times[-1]) + 1
         more = sum(map(len, blocks)) == RESULTS_A_MESSAGE
         return _messages(changed, (block.results() for block in blocks)), more
 
@@ -109,6 +109,7 @@ class Feed:
         self._database = database
         self._loop = asyncio.get_running_loop()
         self._subscriptions: dict[str, set[Subscription]] = {}
+        self._committing: dict[int, dict[str, News]] = {}
 
     async def subscribe(self, plant_id: str) -> Subscription:
         return await run_sync(Subscription, self._database, plant_id)
@@ -129,13 +130,26 @@ class Feed:
         if plant_id in self._subscriptions:
             self._loop.call_soon_threadsafe(self._wake, plant_id)
 
-    def tell(self, news: dict[str, News]) -> None:
-        """Likewise, with all that a commit did to each plant."""
-        if self._subscriptions:
-            self._loop.call_soon_threadsafe(self._wake_each, news)
+    @contextmanager
+    def telling(self, news: dict[str, News]) -> Iterator[None]:
+        """Around a commit, in any thread: all that it does to each plant, told if it succeeds.
 
-    def _wake_each(self, news: dict[str, News]) -> None:
-        for plant_id, own in news.items():
+        Meanwhile the poll leaves these plants alone. Or it would send their subscribers to the
+        database, and under load each such read delays the next commit and so causes more.
+        """
+        if not self._subscriptions:
+            yield
+            return
+        self._committing[id(news)], committed = news, False
+        try:
+            yield
+            committed = True
+        finally:
+            self._loop.call_soon_threadsafe(self._wake_each, news, committed)
+
+    def _wake_each(self, news: dict[str, News], committed: bool) -> None:
+        del self._committing[id(news)]
+        for plant_id, own in news.items() if committed else ():
             self._wake(plant_id, own)
 
     def _wake(self, plant_id: str, news: News | None = None) -> None:
@@ -159,7 +173,7 @@ class Feed:
             except Exception:
                 log.exception("Looking for new results failed.")
                 continue
-            for plant_id in watched:
+            for plant_id in set(watched).difference(*self._committing.copy().values()):
                 for subscription in self._subscriptions.get(plant_id, ()):
                     if subscription.lacks(current.get(plant_id)):
                         subscription.behind = True

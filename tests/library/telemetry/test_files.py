@@ -1,6 +1,8 @@
 import io
 import json
+import subprocess
 import zipfile
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from datetime import datetime, time, timedelta
 
@@ -277,3 +279,21 @@ SHEET = "xl/worksheets/sheet2.xml"
 )
 def test_a_damaged_workbook_gives_a_batch_or_a_data_error(model, data):
     batch_or_data_error(data, model)
+
+
+def test_only_two_workbooks_are_read_at_once(model, monkeypatch):
+    running, crowds, run = [], [], subprocess.run
+
+    def counted(*arguments, **options):
+        running.append(None)
+        crowds.append(len(running))
+        try:
+            return run(*arguments, **options)
+        finally:
+            running.pop()
+
+    monkeypatch.setattr(subprocess, "run", counted)
+    with ThreadPoolExecutor(6) as threads:
+        batches = list(threads.map(read, [workbook(Run=rows_of(WIDE))] * 6, [model] * 6))
+    assert max(crowds) <= 2
+    assert [batch.times.tolist() for batch in batches] == [TIMES] * 6
