@@ -88,6 +88,7 @@ class Postgres:
             max_overflow=0,
             pool_timeout=WAIT_SECONDS,
             pool_pre_ping=True,
+            pool_use_lifo=True,  # the session that was used last has warm caches
             hide_parameters=True,  # an error's text must not quote a webhook's secrets
             execution_options={"backend": self},
         )
