@@ -171,3 +171,20 @@ def test_the_plant_recovers_from_an_absurd_value(server, signal):
     expected = by_the_library(flight()[:290])[0][-1]
     assert latest == pytest.approx(expected, abs=0.5)
     assert "Infinity" not in json.dumps(plant.results() + plant.alarms())
+
+
+@pytest.mark.parametrize(
+    "body",
+    [
+        b"[Data]\ntime,a\n7,0\n",
+        '[{"time": 7, "a": 0}]'.encode("utf-16"),
+        b'\xef\xbb\xbf [\n{"time": 7, "a": 0}]',
+    ],
+)
+def test_a_body_of_no_stated_type_is_known_by_its_content(sqlite_server, body):
+    assert sqlite_server.plant(TANK).send(body)["latest"]["time"] == 7
+
+
+def test_json_under_a_comment_is_refused_as_json(sqlite_server):
+    refused = sqlite_server.plant(TANK).post(b'// exported\n[{"time": 7, "a": 0}]')
+    assert "JSON" in problem(refused, 422)["detail"]

@@ -9,8 +9,9 @@ from fastapi import Query as Parameter
 from fastapi.responses import StreamingResponse
 
 from faultlens.fitting.columns import split_names
-from faultlens.telemetry.records import read_json
+from faultlens.telemetry.records import is_json, read_json
 from faultlens.telemetry.tables import read_csv
+from faultlens.text import decode_text
 from faultlens_service.api import schemas
 from faultlens_service.api.auth import Reader, Writer
 from faultlens_service.api.common import (
@@ -31,6 +32,8 @@ from faultlens_service.history.reading import History, Query
 from faultlens_service.ingest import submission as ingest
 
 router = APIRouter(tags=["samples"])
+
+_PLAINLY_JSON = re.compile(rb'(\xef\xbb\xbf)?\s*(\{|\[\s*[-\d"{])')
 
 ALSO_CSV: dict[int | str, dict[str, Any]] = {
     200: {"content": {"text/csv": {"schema": {"type": "string"}}}}
@@ -73,9 +76,9 @@ def reader_for(data: bytes, content_type: str = "") -> ingest.Reader:
     """Go by the stated type where it says, since curl states a form unless told otherwise."""
     if "csv" in content_type.lower():
         return read_csv
-    if "json" in content_type.lower() or re.match(rb"(\xef\xbb\xbf)?\s*[\[{]", data):
+    if "json" in content_type.lower() or _PLAINLY_JSON.match(data):
         return read_json
-    return read_csv
+    return read_json if is_json(decode_text(data[:1024])) else read_csv
 
 
 async def post_samples(
