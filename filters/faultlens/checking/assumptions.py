@@ -4,10 +4,10 @@ from collections.abc import Callable
 
 import numpy as np
 
-from faultlens.arrays import Matrix
+from faultlens.arrays import RANK_TOLERANCE, Matrix
 from faultlens.checking.obstacles import quoted
 from faultlens.model import Model
-from faultlens.model.scaling import RANK_TOLERANCE, natural_scales
+from faultlens.model.scaling import natural_scales
 from faultlens.model.structure import lags
 
 Assumption = Callable[[Model], str | None]

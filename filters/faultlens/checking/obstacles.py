@@ -5,12 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from faultlens.arrays import RANK_TOLERANCE
 from faultlens.estimators.steady_state import decouple, hidden_modes
 from faultlens.model import Model
 from faultlens.model.expressions.program import Varying
 from faultlens.model.matrices import main_names
 from faultlens.model.plant import Matrices
-from faultlens.model.scaling import RANK_TOLERANCE, Scales, natural_scales
+from faultlens.model.scaling import Scales, natural_scales
 from faultlens.model.structure import mixes_of_unknowns, split_columns
 
 

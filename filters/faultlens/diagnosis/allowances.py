@@ -11,14 +11,13 @@ from typing import Literal
 
 import numpy as np
 
-from faultlens.arrays import Matrix, Vector
+from faultlens.arrays import RANK_TOLERANCE, Matrix, Vector
 from faultlens.diagnosis.alarm import Failure
 from faultlens.diagnosis.design import Design, signal_columns
 from faultlens.diagnosis.watch import NEVER, Report
 from faultlens.estimators.system import Belief, System, make_belief, make_system
 from faultlens.model.extension import padded
 from faultlens.model.plant import Matrices
-from faultlens.model.scaling import RANK_TOLERANCE
 
 Role = Literal["level", "slope", "factor"]
 

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from faultlens.arrays import Integers, Matrix, Vector, places
+from faultlens.arrays import RANK_TOLERANCE, Integers, Matrix, Vector, places
 from faultlens.diagnosis.engine import Engine
 from faultlens.diagnosis.tracker import Tracker, refuse_failure
 from faultlens.diagnosis.trial import Trial
@@ -27,7 +27,7 @@ from faultlens.estimators.system import (
 from faultlens.estimators.variation import IN_R
 from faultlens.model.extension import padded
 from faultlens.model.plant import Matrices, Model
-from faultlens.model.scaling import RANK_TOLERANCE, Scales
+from faultlens.model.scaling import Scales
 from faultlens.model.values import suggestion
 from faultlens.telemetry.batch import MICROSECONDS
 

@@ -6,17 +6,12 @@ With Ω = parity' parity, the statistic along a direction g is g' Ω e / √(g' 
 import numpy as np
 
 from faultlens.arrays import Matrix, Vector
-from faultlens.compiled import hot_routine, routine
 from faultlens.diagnosis.watch import Probes, Rules, Watch
-from faultlens.estimators.algebra import (
-    above,
-    mul,
-    row_dot,
-    transpose,
-)
 from faultlens.estimators.apply import Work
-from faultlens.estimators.products import add_product
 from faultlens.estimators.system import Gains
+from faultlens.kernels.compiled import hot_routine, routine
+from faultlens.kernels.matrices import above, mul, row_dot, transpose
+from faultlens.kernels.products import add_product
 
 TIE = 1e-9
 BLIND = 1e-6  # the share of a direction's sigma below which what is left of it is rounding

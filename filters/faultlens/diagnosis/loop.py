@@ -5,7 +5,6 @@ from typing import NamedTuple
 import numpy as np
 
 from faultlens.arrays import Integers, Mask, Matrix
-from faultlens.compiled import Bundle, hot_routine, kernel
 from faultlens.diagnosis.gate import aim, drop_worst
 from faultlens.diagnosis.screen import Limits, Screen, follow_screen
 from faultlens.diagnosis.sensors import take_sample
@@ -31,6 +30,7 @@ from faultlens.estimators.apply import (
 from faultlens.estimators.evaluate import try_next_step
 from faultlens.estimators.system import Belief, Gains, System
 from faultlens.estimators.variation import NO_FAILURE
+from faultlens.kernels.compiled import Bundle, hot_routine, kernel
 
 
 @hot_routine

@@ -3,8 +3,9 @@
 import numpy as np
 
 from faultlens.arrays import Matrix, Vector
-from faultlens.compiled import kernel
-from faultlens.estimators.algebra import (
+from faultlens.estimators.rerun import Trace
+from faultlens.kernels.compiled import kernel
+from faultlens.kernels.matrices import (
     beside,
     block,
     identity,
@@ -16,7 +17,6 @@ from faultlens.estimators.algebra import (
     transpose,
     zeros,
 )
-from faultlens.estimators.rerun import Trace
 
 
 @kernel

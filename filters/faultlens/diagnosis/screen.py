@@ -11,10 +11,10 @@ from typing import NamedTuple
 import numpy as np
 
 from faultlens.arrays import Matrix, Vector
-from faultlens.compiled import hot_routine
 from faultlens.diagnosis.watch import Probes, Records, Rules
-from faultlens.estimators.algebra import row_times
 from faultlens.estimators.apply import Work
+from faultlens.kernels.compiled import hot_routine
+from faultlens.kernels.matrices import row_times
 from faultlens.model import Model
 
 # The newest sample's weight. Stored limits depend on these, so they can never change.

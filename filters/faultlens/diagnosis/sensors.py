@@ -5,10 +5,10 @@ from typing import Any
 import numpy as np
 
 from faultlens.arrays import Matrix
-from faultlens.compiled import hot_routine
 from faultlens.diagnosis.watch import WINDOW, Probes, Rules, Watch
 from faultlens.estimators.apply import Work
 from faultlens.estimators.system import ABSURD
+from faultlens.kernels.compiled import hot_routine
 
 _LONG_STILL = 24  # repeats
 

@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 
-from faultlens.compiled import hot_routine
 from faultlens.diagnosis.watch import (
     HEALTH_MEMORY,
     NOISE_FLOOR,
@@ -19,6 +18,7 @@ from faultlens.diagnosis.watch import (
 )
 from faultlens.estimators.apply import Work
 from faultlens.estimators.system import Gains
+from faultlens.kernels.compiled import hot_routine
 
 _LARGE_SHIFT = 1.5  # sigmas
 _NOISE_SLOPE, _NOISE_OFFSET = (1 - 1 / NOISE_FLOOR) / 2, float(np.log(NOISE_FLOOR)) / 2

@@ -5,7 +5,6 @@ from collections.abc import Iterable
 import numpy as np
 
 from faultlens.arrays import Integers, Mask, Matrix
-from faultlens.compiled import Bundle, without_dispatch
 from faultlens.diagnosis.allowances import Allowance, Layout
 from faultlens.diagnosis.design import Design
 from faultlens.diagnosis.loop import Filter, bundled, filter_samples
@@ -29,6 +28,7 @@ from faultlens.estimators.system import (
     snapshot,
 )
 from faultlens.estimators.variation import NO_FAILURE, complaint
+from faultlens.kernels.compiled import Bundle, without_dispatch
 from faultlens.model import Model
 
 _LONGEST_HUSH = 32  # samples

@@ -5,11 +5,11 @@ from typing import NamedTuple
 import numpy as np
 
 from faultlens.arrays import Mask, Vector
-from faultlens.compiled import borrowed, hot_routine, routine
-from faultlens.estimators.algebra import put, row_dot, row_times
-from faultlens.estimators.products import add_product
 from faultlens.estimators.step import forget, plan
 from faultlens.estimators.system import LOST, RUNAWAY, Belief, Gains, Snapshot, System
+from faultlens.kernels.compiled import borrowed, hot_routine, routine
+from faultlens.kernels.matrices import put, row_dot, row_times
+from faultlens.kernels.products import add_product
 
 
 class Work(NamedTuple):

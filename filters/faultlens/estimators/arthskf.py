@@ -4,16 +4,6 @@ As printed it is biased. This form couples the stages exactly, and lets disturba
 outputs. Every gain here acts on the whitened innovation, so C⁻¹ is the identity.
 """
 
-from faultlens.compiled import routine
-from faultlens.estimators.algebra import (
-    identity,
-    least_squares,
-    minus,
-    mul,
-    plus,
-    top,
-    zeros,
-)
 from faultlens.estimators.law import (
     DELAYED_DISTURBANCES,
     DELAYED_FAULTS,
@@ -26,6 +16,9 @@ from faultlens.estimators.law import (
     signatures,
     state_stage,
 )
+from faultlens.kernels.compiled import routine
+from faultlens.kernels.factorisations import least_squares
+from faultlens.kernels.matrices import identity, minus, mul, plus, top, zeros
 
 
 @routine

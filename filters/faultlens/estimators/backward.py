@@ -8,18 +8,25 @@ from typing import NamedTuple
 
 import numpy as np
 
-from faultlens.arrays import Matrix, Vector
-from faultlens.compiled import kernel, routine
-from faultlens.estimators.algebra import (
+from faultlens.arrays import RANK_TOLERANCE, Matrix, Vector
+from faultlens.estimators.law import state_stage
+from faultlens.estimators.rerun import Trace
+from faultlens.kernels.compiled import kernel, routine
+from faultlens.kernels.factorisations import (
+    complement,
+    compress,
+    least_squares,
+    row_basis,
+    row_span,
+    unit_rows,
+)
+from faultlens.kernels.matrices import (
     above,
     beside,
     block,
     column_squares,
-    complement,
-    compress,
     filled_rows,
     identity,
-    least_squares,
     minus,
     mix,
     mul,
@@ -27,19 +34,13 @@ from faultlens.estimators.algebra import (
     plus,
     put,
     replace,
-    row_basis,
     row_dot,
-    row_span,
     row_times,
     t_mul,
     top,
     transpose,
-    unit_rows,
     zeros,
 )
-from faultlens.estimators.law import state_stage
-from faultlens.estimators.rerun import Trace
-from faultlens.model.scaling import RANK_TOLERANCE
 
 # Keeps a direction that is known to rounding error from being amplified on the way back.
 _RIDGE = 1e-7

@@ -11,13 +11,13 @@ plain basis, one missing value would leave such a plant's estimates null for eve
 import numpy as np
 
 from faultlens.arrays import Matrix
-from faultlens.compiled import routine
-from faultlens.estimators.algebra import (
+from faultlens.estimators.law import Law, Step, innovation_root, state_stage
+from faultlens.kernels.compiled import routine
+from faultlens.kernels.factorisations import complement, least_squares, unit_rows, whiten
+from faultlens.kernels.matrices import (
     above,
     block,
-    complement,
     identity,
-    least_squares,
     minus,
     mul,
     mul_t,
@@ -27,11 +27,8 @@ from faultlens.estimators.algebra import (
     t_mul,
     top,
     transpose,
-    unit_rows,
-    whiten,
     zeros,
 )
-from faultlens.estimators.law import Law, Step, innovation_root, state_stage
 
 
 @routine

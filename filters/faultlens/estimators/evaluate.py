@@ -1,8 +1,6 @@
 """Bringing a System's varying entries up to date."""
 
 from faultlens.arrays import Matrix, Vector
-from faultlens.compiled import borrowed, hot_routine, routine
-from faultlens.estimators.algebra import covariance_root, mul_t, put
 from faultlens.estimators.machine import run_code
 from faultlens.estimators.system import Belief, Gains, System
 from faultlens.estimators.variation import (
@@ -20,6 +18,9 @@ from faultlens.estimators.variation import (
     NO_FAILURE,
     Variation,
 )
+from faultlens.kernels.compiled import borrowed, hot_routine, routine
+from faultlens.kernels.factorisations import covariance_root
+from faultlens.kernels.matrices import mul_t, put
 from faultlens.model.expressions.machine import LEFT, RIGHT
 
 borrowed(System, Variation, Belief, Gains)

@@ -1,8 +1,8 @@
 """The Kalman filter, for a plant with no unknown inputs."""
 
-from faultlens.compiled import routine
-from faultlens.estimators.algebra import mul, zeros
 from faultlens.estimators.law import Law, Step, innovation_root, state_stage
+from faultlens.kernels.compiled import routine
+from faultlens.kernels.matrices import mul, zeros
 
 
 @routine

@@ -14,15 +14,9 @@ No law computes a covariance. Each follows from the gains, in `step.py`.
 from typing import NamedTuple
 
 from faultlens.arrays import Integers, Matrix
-from faultlens.compiled import routine
-from faultlens.estimators.algebra import (
-    beside,
-    block,
-    mul,
-    mul_t,
-    whiten,
-    zeros,
-)
+from faultlens.kernels.compiled import routine
+from faultlens.kernels.factorisations import whiten
+from faultlens.kernels.matrices import beside, block, mul, mul_t, zeros
 
 DIRECT_FAULTS, DIRECT_DISTURBANCES, DELAYED_FAULTS, DELAYED_DISTURBANCES = range(4)
 

@@ -1,6 +1,6 @@
 """The machine that runs a model's expressions, for kernels to call."""
 
-from faultlens.compiled import hot_routine
+from faultlens.kernels.compiled import hot_routine
 from faultlens.model.expressions.machine import operate, run_code
 
 hot_routine(operate)

@@ -10,11 +10,11 @@ from dataclasses import replace
 import numpy as np
 import scipy
 
-from faultlens.arrays import Matrix
+from faultlens.arrays import RANK_TOLERANCE, Matrix
 from faultlens.estimators.form import Recipe
 from faultlens.estimators.system import UMV
 from faultlens.model.plant import Model, UnknownInput
-from faultlens.model.scaling import RANK_TOLERANCE, natural_scales
+from faultlens.model.scaling import natural_scales
 
 
 def _independent_columns(matrix: Matrix) -> list[int]:

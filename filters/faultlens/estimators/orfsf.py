@@ -6,20 +6,6 @@ with every unknown input as a fault.
 """
 
 from faultlens.arrays import Matrix
-from faultlens.compiled import routine
-from faultlens.estimators.algebra import (
-    above,
-    block,
-    identity,
-    least_squares,
-    minus,
-    mul,
-    mul_t,
-    plus,
-    top,
-    whiten,
-    zeros,
-)
 from faultlens.estimators.law import (
     DELAYED_DISTURBANCES,
     DELAYED_FAULTS,
@@ -31,6 +17,9 @@ from faultlens.estimators.law import (
     mixes,
     state_stage,
 )
+from faultlens.kernels.compiled import routine
+from faultlens.kernels.factorisations import least_squares, whiten
+from faultlens.kernels.matrices import above, block, identity, minus, mul, mul_t, plus, top, zeros
 
 
 @routine

@@ -5,20 +5,6 @@ from typing import NamedTuple
 import numpy as np
 
 from faultlens.arrays import Matrix, Vector
-from faultlens.compiled import routine
-from faultlens.estimators.algebra import (
-    above,
-    beside,
-    block,
-    compress,
-    identity,
-    mix,
-    mul,
-    mul_t,
-    put,
-    row_span,
-    zeros,
-)
 from faultlens.estimators.system import WIDE, Belief, System
 from faultlens.estimators.transition import (
     LONGEST_GAP,
@@ -30,6 +16,9 @@ from faultlens.estimators.transition import (
     varying_step,
     varying_steps,
 )
+from faultlens.kernels.compiled import routine
+from faultlens.kernels.factorisations import compress, row_span
+from faultlens.kernels.matrices import above, beside, block, identity, mix, mul, mul_t, put, zeros
 
 
 class Prediction(NamedTuple):

@@ -7,10 +7,12 @@ more than three digits.
 import numpy as np
 
 from faultlens.arrays import Mask, Matrix, Vector
-from faultlens.compiled import hot_routine, routine
-from faultlens.estimators.algebra import (
+from faultlens.estimators.system import LOST, STAGED, Belief, Gains, System
+from faultlens.estimators.transition import constant_transition
+from faultlens.kernels.compiled import hot_routine, routine
+from faultlens.kernels.factorisations import factor, whitener
+from faultlens.kernels.matrices import (
     block,
-    factor,
     mul,
     mul_t,
     put,
@@ -19,10 +21,7 @@ from faultlens.estimators.algebra import (
     t_mul,
     transpose,
     upper_t_mul,
-    whitener,
 )
-from faultlens.estimators.system import LOST, STAGED, Belief, Gains, System
-from faultlens.estimators.transition import constant_transition
 
 _LEAST_SHARE = 1e-3  # of a variance, that a subtraction must leave
 _LEAST_PIVOT = 1e-6

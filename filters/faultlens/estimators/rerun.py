@@ -5,12 +5,12 @@ from typing import NamedTuple
 import numpy as np
 
 from faultlens.arrays import Integers, Matrix
-from faultlens.compiled import borrowed, hot_routine, kernel, routine
-from faultlens.estimators.algebra import put, row_times
 from faultlens.estimators.apply import Work, correct, gains_hold, innovate, replan, save
 from faultlens.estimators.evaluate import try_next_step
 from faultlens.estimators.system import Belief, Gains, Snapshot, System, snapshot
 from faultlens.estimators.variation import NO_FAILURE
+from faultlens.kernels.compiled import borrowed, hot_routine, kernel, routine
+from faultlens.kernels.matrices import put, row_times
 
 
 class Samples(NamedTuple):

@@ -5,9 +5,10 @@ is then a small Kalman filter, to which the stages before it are more noise.
 """
 
 from faultlens.arrays import Integers, Matrix
-from faultlens.compiled import routine
-from faultlens.estimators.algebra import beside, block, compress, minus, mul, plus, top, zeros
 from faultlens.estimators.law import Law, Step, state_stage
+from faultlens.kernels.compiled import routine
+from faultlens.kernels.factorisations import compress
+from faultlens.kernels.matrices import beside, block, minus, mul, plus, top, zeros
 
 
 @routine

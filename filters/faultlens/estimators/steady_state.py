@@ -10,9 +10,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from faultlens.arrays import Matrix
+from faultlens.arrays import RANK_TOLERANCE, Matrix
 from faultlens.model.plant import Matrices, Model
-from faultlens.model.scaling import RANK_TOLERANCE, Scales
+from faultlens.model.scaling import Scales
 from faultlens.model.structure import lags, split_columns
 
 # Makes the Riccati equation find the stable filter also for a mode that no noise drives.

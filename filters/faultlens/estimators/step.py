@@ -2,31 +2,7 @@
 
 import numpy as np
 
-from faultlens.arrays import Mask, Matrix, Vector
-from faultlens.compiled import routine
-from faultlens.estimators.algebra import (
-    above,
-    add_row,
-    beside,
-    block,
-    column_squares,
-    compress,
-    filled_rows,
-    minus,
-    mix,
-    mul,
-    mul_t,
-    put,
-    replace,
-    row_basis,
-    row_dot,
-    row_span,
-    row_times,
-    t_mul,
-    top,
-    unit_rows,
-    zeros,
-)
+from faultlens.arrays import RANK_TOLERANCE, Mask, Matrix, Vector
 from faultlens.estimators.arthskf import arthskf
 from faultlens.estimators.diffuse import diffuse
 from faultlens.estimators.evaluate import evaluate, stand_at
@@ -51,7 +27,27 @@ from faultlens.estimators.system import (
 )
 from faultlens.estimators.umv import umv
 from faultlens.estimators.variation import IN_J
-from faultlens.model.scaling import RANK_TOLERANCE
+from faultlens.kernels.compiled import routine
+from faultlens.kernels.factorisations import compress, row_basis, row_span, unit_rows
+from faultlens.kernels.matrices import (
+    above,
+    add_row,
+    beside,
+    block,
+    column_squares,
+    filled_rows,
+    minus,
+    mix,
+    mul,
+    mul_t,
+    put,
+    replace,
+    row_dot,
+    row_times,
+    t_mul,
+    top,
+    zeros,
+)
 
 _SETTLED = 1e-11  # the relative change of the covariance in one step
 # What a nonlinear plant shows more faintly than this is left undetermined. Its estimate would be

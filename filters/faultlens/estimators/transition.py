@@ -5,11 +5,13 @@ from typing import NamedTuple
 import numpy as np
 
 from faultlens.arrays import Matrix, Vector
-from faultlens.compiled import compiled_as, routine
-from faultlens.estimators.algebra import (
+from faultlens.estimators.evaluate import evaluate, move_to, stand_at
+from faultlens.estimators.system import System
+from faultlens.estimators.variation import NO_FAILURE
+from faultlens.kernels.compiled import compiled_as, routine
+from faultlens.kernels.factorisations import compress, covariance_root
+from faultlens.kernels.matrices import (
     beside,
-    compress,
-    covariance_root,
     identity,
     mix,
     mul,
@@ -20,9 +22,6 @@ from faultlens.estimators.algebra import (
     transpose,
     zeros,
 )
-from faultlens.estimators.evaluate import evaluate, move_to, stand_at
-from faultlens.estimators.system import System
-from faultlens.estimators.variation import NO_FAILURE
 from faultlens.model import discretise as series
 from faultlens.model.discretise import discretise
 

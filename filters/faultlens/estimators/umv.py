@@ -4,8 +4,6 @@ It minimises the trace of P under the constraint L S = Γ, by Lagrange multiplie
 unique, so every filter that meets the same constraint at least variance has these gains.
 """
 
-from faultlens.compiled import routine
-from faultlens.estimators.algebra import identity, least_squares, minus, mul, plus, top
 from faultlens.estimators.law import (
     DELAYED_DISTURBANCES,
     DELAYED_FAULTS,
@@ -18,6 +16,9 @@ from faultlens.estimators.law import (
     signatures,
     state_stage,
 )
+from faultlens.kernels.compiled import routine
+from faultlens.kernels.factorisations import least_squares
+from faultlens.kernels.matrices import identity, minus, mul, plus, top
 
 
 @routine

@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from faultlens.arrays import Integers, Mask, Matrix, Vector
-from faultlens.compiled import kernel, row_routine
-from faultlens.estimators.algebra import row_times
+from faultlens.kernels.compiled import kernel, row_routine
+from faultlens.kernels.matrices import row_times
 
 _LONGEST_BURST = 2  # an aberrant value that lasts longer is the plant's doing
 

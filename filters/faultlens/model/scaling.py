@@ -11,8 +11,6 @@ import numpy as np
 from faultlens.arrays import Matrix, Vector
 from faultlens.model.plant import Matrices, Model
 
-RANK_TOLERANCE = 1e-9
-
 
 class Scales(NamedTuple):
     """The size of each natural unit, in the user's."""

@@ -2,8 +2,7 @@
 
 import numpy as np
 
-from faultlens.arrays import Mask, Matrix
-from faultlens.model.scaling import RANK_TOLERANCE
+from faultlens.arrays import RANK_TOLERANCE, Mask, Matrix
 
 
 def split_columns(matrix: Matrix, tolerance: float = RANK_TOLERANCE) -> tuple[Matrix, Matrix]:

@@ -5,10 +5,10 @@ from typing import NamedTuple
 import numpy as np
 
 from faultlens.arrays import Integers, Matrix, Vector
-from faultlens.compiled import hot_routine, kernel, routine
 from faultlens.estimators import predict  # noqa: F401 (it lets kernels call `discretise`)
-from faultlens.estimators.algebra import identity, row_times, zeros
 from faultlens.estimators.machine import run_code
+from faultlens.kernels.compiled import hot_routine, kernel, routine
+from faultlens.kernels.matrices import identity, row_times, zeros
 from faultlens.model.discretise import discretise
 
 # An outcome that is not one of these is the instruction that had no value.

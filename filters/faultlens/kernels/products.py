@@ -8,8 +8,8 @@ numbers are worked out twice, to the same value.
 import numpy as np
 
 from faultlens.arrays import Matrix, Vector
-from faultlens.compiled import hot_routine, routine
-from faultlens.lanes import (
+from faultlens.kernels.compiled import hot_routine, routine
+from faultlens.kernels.lanes import (
     LANES,
     add_times,
     add_totals,

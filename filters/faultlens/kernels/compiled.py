@@ -21,21 +21,21 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 
 def _sources_digest() -> str:
-    package = Path(__file__).parent
+    package = Path(__file__).parent.parent
     sources = [path.read_bytes() for path in sorted(package.rglob("*.py"))]
-    compiled = [text for text in sources if b"faultlens.compiled" in text]
+    compiled = [text for text in sources if b"faultlens.kernels.compiled" in text]
     compiled += [(package / name).read_bytes() for name in _READ_BY_KERNELS]
     return hashlib.sha256(b"".join(compiled)).hexdigest()[:12]
 
 
 _READ_BY_KERNELS = (
-    "lanes.py",
+    "arrays.py",
+    "kernels/lanes.py",
     "model/discretise.py",
     "model/expressions/machine.py",
     "model/scaling.py",
     "estimators/variation.py",
     "estimators/system.py",
-    "diagnosis/watch.py",
 )
 _DIGEST = _sources_digest()
 

@@ -6,9 +6,10 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from faultlens.compiled import kernel
-from faultlens.estimators.algebra import compress, mul, mul_t, t_mul, whiten
-from faultlens.estimators.products import add_product
+from faultlens.kernels.compiled import kernel
+from faultlens.kernels.factorisations import compress, whiten
+from faultlens.kernels.matrices import mul, mul_t, t_mul
+from faultlens.kernels.products import add_product
 
 SIZES = (0, 1, 2, 3, 4, 5, 7, 8, 9, 12, 13, 17, 33)
 

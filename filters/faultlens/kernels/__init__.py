@@ -1,0 +1,1 @@
+"""Numba, SIMD and small-matrix algebra. Nothing here knows of plants or faults."""
