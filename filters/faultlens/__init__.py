@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from faultlens.checking import CheckReport, check
-    from faultlens.diagnosis.alarm import Alarm
+    from faultlens.diagnosis.alarms.alarm import Alarm
     from faultlens.errors import CheckpointError, DataError, FaultlensError, ModelError
     from faultlens.fitting import Fit, fit, fit_with_report, save_model
     from faultlens.model import Model, load_model
@@ -40,7 +40,7 @@ __all__ = [
 # Loaded on first use: a command that needs no filter should not wait for NumPy and Numba.
 _HOMES = {
     "checking": ("CheckReport", "check"),
-    "diagnosis.alarm": ("Alarm",),
+    "diagnosis.alarms.alarm": ("Alarm",),
     "errors": ("CheckpointError", "DataError", "FaultlensError", "ModelError"),
     "fitting": ("Fit", "fit", "fit_with_report", "save_model"),
     "model": ("Model", "load_model"),

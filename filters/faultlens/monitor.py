@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from faultlens import checkpoint as checkpoints
 from faultlens.arrays import Integers, Matrix, Vector
 from faultlens.checking.choice import choose
-from faultlens.diagnosis.alarm import Alarm
+from faultlens.diagnosis.alarms.alarm import Alarm
 from faultlens.diagnosis.engine import Blueprint, Engine
 from faultlens.diagnosis.forecast import forecast
 from faultlens.diagnosis.health import Health, assess
@@ -125,12 +125,13 @@ class Monitor:
         Later samples must still be newer than the last one, and alarm numbers go on.
         """
         ledger, blueprint = self._engine.ledger, self._engine.blueprint
+        changed = model is not None and model.fingerprint != self.model.fingerprint
         if model is not None:
             blueprint = Blueprint(model, choose(model))
             if model.signals != self.model.signals:
                 self._last_values = np.full(len(model.signals), np.nan)
         for episode in list(ledger.active.values()):
-            ledger.close(episode, self._last_time)
+            ledger.close(episode, self._last_time, "model_change" if changed else "reset")
         self._engine = Engine(blueprint, ledger.next_number)
         return ledger.take_changes()
 

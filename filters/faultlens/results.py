@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from faultlens.arrays import Matrix, Vector
-from faultlens.diagnosis.alarm import Alarm
+from faultlens.diagnosis.alarms.alarm import Alarm
 from faultlens.telemetry.batch import Batch, by_signal
 from faultlens.telemetry.export import COUNT_FIELDS
 

@@ -19,7 +19,7 @@ from prometheus_client.core import (
 )
 from prometheus_client.registry import Collector
 
-from faultlens.diagnosis.alarm import Kind
+from faultlens.diagnosis.alarms.alarm import Kind
 from faultlens.telemetry.batch import MICROSECONDS
 from faultlens_service.store import alarms, plants, samples, set_aside
 from faultlens_service.store.alarms import AlarmRecord

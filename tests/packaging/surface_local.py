@@ -13,7 +13,7 @@ import typer
 import faultlens
 import faultlens_service
 from faultlens import simulation
-from faultlens.diagnosis.alarm import Failure, Kind
+from faultlens.diagnosis.alarms.alarm import Failure, Kind
 from faultlens.model import reading, values
 from faultlens.model.expressions.functions import FUNCTIONS
 from faultlens_service import cli, client

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 from email.message import Message
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
-from faultlens.diagnosis.alarm import Alarm
+from faultlens.diagnosis.alarms.alarm import Alarm
 from faultlens_service.alarms import alarming
 from faultlens_service.store import plants
 from faultlens_service.store.database import Database

@@ -12,7 +12,7 @@ from typing import Literal
 import numpy as np
 
 from faultlens.arrays import RANK_TOLERANCE, Matrix, Vector
-from faultlens.diagnosis.alarm import Failure
+from faultlens.diagnosis.alarms.alarm import Failure
 from faultlens.diagnosis.design import Design, signal_columns
 from faultlens.diagnosis.watch import NEVER, Report
 from faultlens.estimators.system import Belief, System, make_belief, make_system

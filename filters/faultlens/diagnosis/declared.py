@@ -5,9 +5,9 @@ from typing import cast
 import numpy as np
 
 from faultlens.arrays import Vector
-from faultlens.diagnosis.alarm import Kind
+from faultlens.diagnosis.alarms.alarm import Kind
+from faultlens.diagnosis.alarms.episodes import Episode, Ledger
 from faultlens.diagnosis.allowances import WHOLE_PLANT
-from faultlens.diagnosis.episodes import Episode, Ledger
 from faultlens.diagnosis.excursions import Excursion
 from faultlens.diagnosis.findings import Findings, typical_size
 from faultlens.diagnosis.stuck import maybe_stuck, stuck_finding

@@ -8,7 +8,7 @@ import numpy as np
 
 from faultlens.arrays import Mask, Matrix
 from faultlens.diagnosis import thresholds
-from faultlens.diagnosis.alarm import Kind
+from faultlens.diagnosis.alarms.alarm import Kind
 from faultlens.diagnosis.watch import WINDOW, Rules
 from faultlens.estimators.context import context_width
 from faultlens.estimators.steady_state import steady_state, typical_plant

@@ -7,10 +7,10 @@ from numpy.typing import NDArray
 
 from faultlens.arrays import Integers, Mask, Matrix
 from faultlens.checkpoint import Arrays, named_arrays
-from faultlens.diagnosis.alarm import Alarm
+from faultlens.diagnosis.alarms.alarm import Alarm
+from faultlens.diagnosis.alarms.episodes import Episode, Ledger
 from faultlens.diagnosis.allowances import Allowance
 from faultlens.diagnosis.design import Design
-from faultlens.diagnosis.episodes import Episode, Ledger
 from faultlens.diagnosis.excursions import Excursion
 from faultlens.diagnosis.supervisor import Supervisor
 from faultlens.diagnosis.tracker import Tracker, refuse_failure

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from faultlens.arrays import Vector, places
-from faultlens.diagnosis.episodes import Episode, Ledger
+from faultlens.diagnosis.alarms.episodes import Episode, Ledger
 from faultlens.diagnosis.gate import TIE
 from faultlens.diagnosis.thresholds import EQUALLY_LIKELY
 from faultlens.diagnosis.tracker import Tracker

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from faultlens.arrays import Matrix, Vector
-from faultlens.diagnosis.alarm import Failure
+from faultlens.diagnosis.alarms.alarm import Failure
 from faultlens.diagnosis.allowances import WHOLE_PLANT
 from faultlens.diagnosis.thresholds import EQUALLY_LIKELY, noise_evidence, shift_evidence
 from faultlens.diagnosis.trial import Trial

@@ -8,7 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from faultlens.diagnosis.episodes import Episode, Ledger
+from faultlens.diagnosis.alarms.episodes import Episode, Ledger
 from faultlens.diagnosis.explain import Explanation, allow
 from faultlens.diagnosis.findings import Findings
 from faultlens.diagnosis.tracker import Tracker

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from faultlens.diagnosis.alarm import Failure
+from faultlens.diagnosis.alarms.alarm import Failure
+from faultlens.diagnosis.alarms.episodes import Episode, Ledger
 from faultlens.diagnosis.allowances import WHOLE_PLANT, Allowance, Role
-from faultlens.diagnosis.episodes import Episode, Ledger
 from faultlens.diagnosis.findings import typical_size
 from faultlens.diagnosis.stuck import stuck_error, unheard_of
 from faultlens.diagnosis.thresholds import RECOVERED

@@ -1,9 +1,9 @@
 """Decides what to do each time that the compiled loop stops."""
 
 from faultlens.arrays import Integers, Mask, Matrix, Vector, places
+from faultlens.diagnosis.alarms.episodes import Episode, Ledger
 from faultlens.diagnosis.declared import DeclaredFaults
 from faultlens.diagnosis.design import Design
-from faultlens.diagnosis.episodes import Episode, Ledger
 from faultlens.diagnosis.excursions import Excursions
 from faultlens.diagnosis.learned import LearnedFaults
 from faultlens.diagnosis.lookout import Lookout

@@ -5,10 +5,10 @@ from collections.abc import Iterable
 import numpy as np
 
 from faultlens.arrays import Integers, Mask, Matrix
+from faultlens.diagnosis.alarms.messages import moment
 from faultlens.diagnosis.allowances import Allowance, Layout
 from faultlens.diagnosis.design import Design
 from faultlens.diagnosis.loop import Filter, bundled, filter_samples
-from faultlens.diagnosis.messages import moment
 from faultlens.diagnosis.screen import Limits, empty_screen, no_limits
 from faultlens.diagnosis.watch import (
     WINDOW,

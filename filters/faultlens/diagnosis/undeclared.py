@@ -5,8 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
+from faultlens.diagnosis.alarms.episodes import Episode, Ledger
 from faultlens.diagnosis.allowances import WHOLE_PLANT, Allowance
-from faultlens.diagnosis.episodes import Episode, Ledger
 from faultlens.diagnosis.explain import Explanation, explain
 from faultlens.diagnosis.findings import Finding, Findings
 from faultlens.diagnosis.recovery import Recovery

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from faultlens.arrays import Matrix, Vector
-from faultlens.diagnosis.messages import moment
+from faultlens.diagnosis.alarms.messages import moment
 from faultlens.fitting import traits
 from faultlens.fitting.calibration import Calibration, calibrate
 from faultlens.fitting.drift import find_drift

@@ -6,7 +6,7 @@ The caller holds the plant's lock and has raised its revision, and saves the pla
 from collections.abc import Sequence
 from dataclasses import replace
 
-from faultlens.diagnosis.alarm import Alarm
+from faultlens.diagnosis.alarms.alarm import Alarm
 from faultlens.telemetry.batch import MICROSECONDS
 from faultlens_service import clock
 from faultlens_service.notify import outbox

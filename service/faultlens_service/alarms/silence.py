@@ -6,8 +6,8 @@ Only the arrival of new samples counts, by the wall clock. The monitor knows not
 from dataclasses import replace
 
 from faultlens.arrays import Integers
-from faultlens.diagnosis.alarm import Alarm
-from faultlens.diagnosis.messages import moment
+from faultlens.diagnosis.alarms.alarm import Alarm
+from faultlens.diagnosis.alarms.messages import moment
 from faultlens.model import Model
 from faultlens.telemetry.batch import MICROSECONDS
 from faultlens_service import clock

@@ -5,7 +5,7 @@ from typing import Annotated, Literal
 from fastapi import APIRouter, HTTPException, Path, Query, Response
 from pydantic import BaseModel, ConfigDict, Field
 
-from faultlens.diagnosis.alarm import Kind
+from faultlens.diagnosis.alarms.alarm import Kind
 from faultlens_service.api import schemas
 from faultlens_service.api.auth import Caller, Reader, Writer
 from faultlens_service.api.common import (

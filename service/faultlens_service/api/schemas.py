@@ -4,7 +4,7 @@ from typing import Any, Generic, TypeVar
 
 from pydantic import BaseModel, ConfigDict, Field
 
-from faultlens.diagnosis.alarm import Failure, Kind
+from faultlens.diagnosis.alarms.alarm import Failure, Kind
 from faultlens_service.plants.overview import Verdict
 
 Item = TypeVar("Item")

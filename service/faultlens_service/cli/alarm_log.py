@@ -6,7 +6,7 @@ from typing import BinaryIO
 
 import orjson
 
-from faultlens.diagnosis.alarm import Alarm
+from faultlens.diagnosis.alarms.alarm import Alarm
 
 
 class AlarmLog:

@@ -17,7 +17,7 @@ from matplotlib.patches import Patch
 from matplotlib.ticker import FuncFormatter, NullLocator
 
 from faultlens.arrays import Vector
-from faultlens.diagnosis.alarm import Alarm
+from faultlens.diagnosis.alarms.alarm import Alarm
 from faultlens.model import Model
 from faultlens_service.cli.envelope import Envelope
 

@@ -7,7 +7,7 @@ from typing import Any
 import orjson
 import sqlalchemy as sa
 
-from faultlens.diagnosis.alarm import Alarm
+from faultlens.diagnosis.alarms.alarm import Alarm
 from faultlens.telemetry.batch import MICROSECONDS
 from faultlens_service.store.columns import microseconds, searchable
 from faultlens_service.store.plants import Plant

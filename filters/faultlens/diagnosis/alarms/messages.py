@@ -3,14 +3,23 @@
 from datetime import UTC, datetime, timedelta
 from typing import TYPE_CHECKING
 
+from faultlens.diagnosis.alarms.alarm import Ending
 from faultlens.telemetry.batch import MICROSECONDS
 
 if TYPE_CHECKING:
-    from faultlens.diagnosis.episodes import Episode
+    from faultlens.diagnosis.alarms.episodes import Episode
 
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 # Told by size, so that a sentence does not depend on how the times were written.
 _UNIX_SECONDS = (1e9, 1e11)
+_ENDINGS: dict[Ending, str] = {
+    "recovery": "cleared at {}",
+    "gap": "gone at {}, after a gap in the data",
+    "model_change": "ended at {} by a change of model, and may still be there",
+    "reset": "ended at {} by a reset, and may still be there",
+    "maintenance": "ended at {} by maintenance, and may still be there",
+    "deletion": "ended at {} because the plant was deleted",
+}
 
 
 def moment(time: int) -> str:
@@ -19,14 +28,19 @@ def moment(time: int) -> str:
     return f"t = {time / MICROSECONDS:.12g} s"
 
 
-def describe(episode: "Episode", cleared: int | None) -> str:
+def ending_words(ending: Ending, cleared: int) -> str:
+    """Only a recovery says that the trouble is over."""
+    return _ENDINGS[ending].format(moment(cleared))
+
+
+def describe(episode: "Episode", cleared: int | None, ending: Ending | None) -> str:
     start = moment(episode.start)
     if episode.kind == "outlier":
         sentence = _outlier(episode, start)
     else:
-        span = (
-            f"since {start}" if cleared is None else f"from {start} (cleared at {moment(cleared)})"
-        )
+        span = f"since {start}"
+        if cleared is not None and ending is not None:
+            span = f"from {start} ({ending_words(ending, cleared)})"
         sentence = f"{_lasting(episode, cleared is None)} {span}"
     if episode.kind == "model_mismatch" and episode.suspects:
         *others, last = episode.suspects

@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass, field
 
-from faultlens.diagnosis.alarm import Alarm, Failure, Kind
-from faultlens.diagnosis.messages import describe
+from faultlens.diagnosis.alarms.alarm import Alarm, Ending, Failure, Kind
+from faultlens.diagnosis.alarms.messages import describe
 from faultlens.diagnosis.watch import NEVER
 from faultlens.telemetry.batch import MICROSECONDS
 
@@ -40,10 +40,10 @@ class Ledger:
         self.active[episode.number] = episode
         return episode
 
-    def close(self, episode: Episode, time: int) -> None:
+    def close(self, episode: Episode, time: int, ending: Ending = "recovery") -> None:
         del self.active[episode.number]
         self.published.pop(episode.number, None)
-        self.changed[episode.number] = _record(episode, time)
+        self.changed[episode.number] = _record(episode, time, ending)
 
     def publish(self) -> None:
         """Records the episodes that are new, or have changed enough to be worth telling."""
@@ -67,7 +67,7 @@ def _differs(episode: Episode, told: Alarm) -> bool:
     return moved or now < 0.8 * before
 
 
-def _record(episode: Episode, cleared: int | None) -> Alarm:
+def _record(episode: Episode, cleared: int | None, ending: Ending | None = None) -> Alarm:
     return Alarm(
         number=episode.number,
         kind=episode.kind,
@@ -78,6 +78,7 @@ def _record(episode: Episode, cleared: int | None) -> Alarm:
         cleared=None if cleared is None else cleared / MICROSECONDS,
         size=episode.size,
         sigma=episode.sigma,
-        message=describe(episode, cleared),
+        message=describe(episode, cleared, ending),
         failure=episode.failure,
+        ended_by=ending,
     )

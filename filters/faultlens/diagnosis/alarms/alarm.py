@@ -7,6 +7,7 @@ Kind = Literal[
     "outlier", "sensor_fault", "actuator_fault", "process_fault", "model_mismatch", "no_data"
 ]
 Failure = Literal["bias", "drift", "stuck", "noise", "gain"]
+Ending = Literal["recovery", "model_change", "reset", "gap", "maintenance", "deletion"]
 
 
 @dataclass(frozen=True, slots=True)
@@ -27,6 +28,7 @@ class Alarm:
     sigma: float | None
     message: str
     failure: Failure | None = None
+    ended_by: Ending | None = None
 
     def to_dict(self) -> dict[str, Any]:
         return asdict(self)

@@ -1,0 +1,1 @@
+"""The last stage: episodes, and the alarm records that tell of them."""
