@@ -1,7 +1,9 @@
 """Fitted models on Tennessee Eastman, SKAB and TCLab, beside PCA with T² and Q.
 
-The argument is the folder that holds the data (see docs/development.md). Every figure comes from
-`faultlens fit` and `faultlens replay` with their defaults, and from the `alarm` column.
+    python -m benchmarks.public_data FOLDER [tep|skab|tclab]...
+
+The folder holds the data (see docs/development.md). With no name, all three are run. Every figure
+comes from `faultlens fit` and `faultlens replay` with their defaults, and from the `alarm` column.
 """
 
 import contextlib
@@ -123,10 +125,15 @@ def tclab(data: Path, scratch: Path) -> None:
     table(["run", "healthy", "T1 + 3 °C", "named", "PCA healthy", "PCA T1 + 3 °C"], rows)
 
 
-def main(folder: str) -> None:
+DATA_SETS = {"tep": tennessee_eastman, "skab": skab, "tclab": tclab}
+
+
+def main(folder: str, *names: str) -> None:
+    if unknown := [name for name in names if name not in DATA_SETS]:
+        sys.exit(f"There is no data set {unknown[0]!r}. Choose from {', '.join(DATA_SETS)}.")
     with tempfile.TemporaryDirectory() as scratch:
-        for name, score in (("tep", tennessee_eastman), ("skab", skab), ("tclab", tclab)):
-            score(Path(folder) / name, Path(scratch))
+        for name in names or DATA_SETS:
+            DATA_SETS[name](Path(folder) / name, Path(scratch))
 
 
 if __name__ == "__main__":
