@@ -9,6 +9,7 @@ WORKDIR /source
 COPY pyproject.toml constraints.txt README.md ./
 COPY filters filters
 COPY service service
+COPY migrations migrations
 RUN python -m venv /opt/faultlens \
  && /opt/faultlens/bin/pip install --no-cache-dir --constraint constraints.txt ".[mqtt,nats]"
 RUN NUMBA_CACHE_DIR=/opt/faultlens/kernels python -m faultlens.warming

@@ -5,6 +5,7 @@ those that the wheel asks for, with no extra.
 """
 
 import os
+import re
 import shutil
 import subprocess
 import sys
@@ -22,6 +23,7 @@ ROOT = Path(__file__).parents[2]
 PIP = (sys.executable, "-m", "pip", "--quiet", "--disable-pip-version-check")
 OFFLINE = ("--no-index", "--no-deps", "--no-build-isolation", "--no-cache-dir")
 NEEDS_AN_EXTRA = {"paho", "nats"}
+WITHOUT_CACHES = shutil.ignore_patterns("__pycache__")
 
 IMPORT_ALL = """
 import importlib, pkgutil, sys
@@ -34,6 +36,13 @@ for package in ("faultlens", "faultlens_service"):
                 importlib.import_module(module.name)
         except ModuleNotFoundError as error:
             print(error.name)
+"""
+MIGRATE = """
+import importlib.util, sqlite3
+from faultlens_service.store.database import Database
+assert importlib.util.find_spec("migrations") is None
+Database("sqlite:///new.db").migrate()
+print(*sqlite3.connect("new.db").execute("SELECT version_num FROM alembic_version").fetchone())
 """
 USERS_PROGRAM = """
 from typing import assert_type
@@ -70,6 +79,10 @@ def build_wheel(source, folder):
 def contents(wheel):
     with zipfile.ZipFile(wheel) as archive:
         return {name: archive.read(name) for name in archive.namelist()}
+
+
+def newest_migration():
+    return max(script.name[:4] for script in (ROOT / "migrations/versions").glob("*.py"))
 
 
 def needed_by(wanted: Distribution, extras=()):
@@ -140,6 +153,42 @@ def test_the_sdist_builds_the_same_wheel(wheel, tmp_path):
     run(sys.executable, "-m", "hatchling", "build", "-t", "sdist", "-d", tmp_path, cwd=ROOT)
     [sdist] = tmp_path.glob("*.tar.gz")
     assert contents(build_wheel(sdist, tmp_path)) == contents(wheel)
+
+
+def test_the_migrations_ship_inside_the_services_package(wheel):
+    shipped = contents(wheel)
+    for script in (ROOT / "migrations").rglob("*.py"):
+        name = f"faultlens_service/store/{script.relative_to(ROOT).as_posix()}"
+        assert shipped[name] == script.read_bytes()
+    tops = {name.split("/")[0] for name in shipped if ".dist-info/" not in name}
+    assert tops == {"faultlens", "faultlens_service"}
+
+
+def test_an_installed_wheel_migrates_a_database(installed):
+    assert installed.run("python", "-c", MIGRATE).strip() == newest_migration()
+
+
+def test_an_editable_installation_migrates_a_database(tmp_path):
+    build = "import sys, hatchling.build as backend; print(backend.build_editable(sys.argv[1]))"
+    name = run(sys.executable, "-c", build, tmp_path, cwd=ROOT).strip()
+    assert not [file for file in contents(tmp_path / name) if "migrations" in file], "a stale copy"
+    editable = install(tmp_path / name, tmp_path)
+    assert editable.run("python", "-c", MIGRATE).strip() == newest_migration()
+
+
+def test_what_the_image_copies_builds_the_same_wheel(wheel, tmp_path):
+    source = tmp_path / "source"
+    source.mkdir()
+    allowed = (ROOT / ".dockerignore").read_text().split()
+    before_install = (ROOT / "Dockerfile").read_text().split("pip install")[0]
+    for names in re.findall(r"^COPY (.+) \S+$", before_install, re.MULTILINE):
+        for name in names.split():
+            assert f"!{name}" in allowed
+            if (ROOT / name).is_dir():
+                shutil.copytree(ROOT / name, source / name, ignore=WITHOUT_CACHES)
+            else:
+                shutil.copy(ROOT / name, source)
+    assert contents(build_wheel(source, tmp_path)) == contents(wheel)
 
 
 def test_the_demo_runs(installed):

@@ -10,12 +10,23 @@ from alembic.script import ScriptDirectory
 
 from faultlens_service.errors import SetupError
 
-MIGRATIONS = Path(__file__).with_name("migrations")
+_STORE = Path(__file__).parent
+
+
+def _scripts_folder() -> Path:
+    """A wheel has the migrations beside this file. A checkout has them at its top level."""
+    places = [_STORE / "migrations", _STORE.parents[2] / "migrations"]
+    if _STORE.parents[1].name != "service":  # not a checkout: that folder is another program's
+        places.pop()
+    for folder in places:
+        if (folder / "env.py").is_file():
+            return folder
+    raise SetupError(f"The migrations are missing from {places[-1]}. Install faultlens again.")
 
 
 def upgrade(connection: sa.Connection) -> None:
     config = Config(attributes={"connection": connection})
-    config.set_main_option("script_location", str(MIGRATIONS).replace("%", "%%"))
+    config.set_main_option("script_location", str(_scripts_folder()).replace("%", "%%"))
     scripts = ScriptDirectory.from_config(config)
     known = {script.revision for script in scripts.walk_revisions()}
     for found in MigrationContext.configure(connection).get_current_heads():
