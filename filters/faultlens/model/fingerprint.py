@@ -7,24 +7,78 @@ Checkpoints hold it, so it must outlast a new release and a move to another mach
 
 import hashlib
 import json
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import asdict
-from typing import TYPE_CHECKING, Any
+from typing import Any, Protocol
 
 import numpy as np
 
-from faultlens.arrays import Matrix
+from faultlens.arrays import Matrix, Vector
+from faultlens.model.expressions.program import Program
 from faultlens.model.expressions.tokens import tokens
-
-if TYPE_CHECKING:
-    from faultlens.model.plant import Model
 
 _ARRAYS = ("A", "B", "C", "D", "Q", "R", "x0", "P0", "f", "h")
 _VECTORS = ("state", "output")
 _DYNAMICS = ("A", "Q", "P0", "sigma", "time_constant")
 
 
-def fingerprint(model: "Model") -> str:
+class _Unknown(Protocol):
+    @property
+    def name(self) -> str: ...
+    @property
+    def kind(self) -> str: ...
+    @property
+    def signal(self) -> str | None: ...
+
+
+class Covered(Protocol):
+    """The parts of a model that its fingerprint covers."""
+
+    @property
+    def document(self) -> dict[str, Any]: ...
+    @property
+    def name(self) -> str | None: ...
+    @property
+    def units(self) -> Mapping[str, str]: ...
+    @property
+    def states(self) -> Sequence[str]: ...
+    @property
+    def inputs(self) -> Sequence[str]: ...
+    @property
+    def outputs(self) -> Sequence[str]: ...
+    @property
+    def hidden(self) -> Sequence[str]: ...
+    @property
+    def sample_period(self) -> float: ...
+    @property
+    def continuous(self) -> bool: ...
+    @property
+    def written(self) -> Sequence[Matrix]: ...
+    @property
+    def x0(self) -> Vector: ...
+    @property
+    def P0(self) -> Matrix: ...
+    @property
+    def offsets(self) -> Vector: ...
+    @property
+    def wraps(self) -> Vector: ...
+    @property
+    def unknowns(self) -> Sequence[_Unknown]: ...
+    @property
+    def estimator(self) -> str: ...
+    @property
+    def estimator_options(self) -> Mapping[str, float]: ...
+    @property
+    def alarms(self) -> Any: ...  # a dataclass with a default for each field
+    @property
+    def tags(self) -> Mapping[str, str]: ...
+    @property
+    def parameters(self) -> Mapping[str, float | None]: ...
+    @property
+    def program(self) -> Program | None: ...
+
+
+def fingerprint(model: Covered) -> str:
     document = model.document
     defaults = asdict(type(model.alarms)())
     unknowns = [*document.get("faults", []), *document.get("disturbances", [])]
