@@ -13,18 +13,17 @@ KERNELS = """
 import gc, sys
 from pathlib import Path
 
-from numba.core.dispatcher import Dispatcher
-
 import faultlens
 from faultlens import warming
+from faultlens.kernels.compiled import Kernel
 from faultlens.simulation import Injection, simulate
 from faultlens_service.service import prepare
 from faultlens_service.settings import Settings
 
 def having(wrong):
-    found = (each for each in gc.get_objects() if isinstance(each, Dispatcher))
-    ours = (each for each in found if str(each.__module__).startswith("faultlens."))
-    print(*sorted(each.__name__ for each in ours if wrong(len(each.signatures))))
+    found = (each for each in gc.get_objects() if isinstance(each, Kernel))
+    versions = {each: len(each.dispatcher.signatures) if each.dispatcher else 0 for each in found}
+    print(*sorted(each.function.__name__ for each in versions if wrong(versions[each])))
 
 prepare(Settings(database=sys.argv[1]))
 having(lambda versions: versions == 0)

@@ -1,67 +1,91 @@
-"""Decorators for the code that Numba compiles. All use of Numba is here and in `lanes.py`."""
+"""Decorators for the code that Numba compiles, through its public interface or `hooks.py`."""
 
-import hashlib
+import warnings
 from collections.abc import Callable
-from functools import cache
-from pathlib import Path
+from importlib import import_module
+from types import FunctionType, ModuleType
 from typing import Any, TypeVar, cast
 
 import numba
-from llvmlite import ir  # type: ignore[import-untyped]
-from numba.core import cgutils, compiler, cpu, registry
-from numba.core.codegen import JITCodeLibrary
-from numba.core.runtime.context import NRTContext
-from numba.core.typing.templates import AbstractTemplate, infer_global
 from numba.experimental import structref
-from numba.extending import lower_builtin
+from numba.extending import overload
+
+from faultlens.kernels.digest import digest
 
 types: Any = numba.types  # its stubs leave out what extensions use
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-
-def _sources_digest() -> str:
-    package = Path(__file__).parent.parent
-    sources = [path.read_bytes() for path in sorted(package.rglob("*.py"))]
-    compiled = [text for text in sources if b"faultlens.kernels.compiled" in text]
-    compiled += [(package / name).read_bytes() for name in _READ_BY_KERNELS]
-    return hashlib.sha256(b"".join(compiled)).hexdigest()[:12]
+TESTED_NUMBA = "0.68"  # The hooks are used with this series alone. pyproject.toml asks for it.
 
 
-_READ_BY_KERNELS = (
-    "arrays.py",
-    "kernels/lanes.py",
-    "model/discretise.py",
-    "model/expressions/machine.py",
-    "model/scaling.py",
-    "estimators/variation.py",
-    "estimators/system.py",
-)
-_DIGEST = _sources_digest()
+def _load_hooks() -> ModuleType | None:
+    if numba.__version__.startswith(f"{TESTED_NUMBA}."):
+        try:
+            return import_module("faultlens.kernels.hooks")
+        except (ImportError, AttributeError) as error:
+            reason = f"Numba {numba.__version__} lacks a part that faultlens uses ({error})"
+    else:
+        reason = f"faultlens was not tested with Numba {numba.__version__}"
+    warnings.warn(
+        f"{reason}, so the filter will compile and run more slowly. Install Numba {TESTED_NUMBA}.",
+        RuntimeWarning,
+        stacklevel=2,
+    )
+    return None
+
+
+_hooks = _load_hooks()
+_declared: dict[Callable[..., Any], tuple[Any, ...]] = {}
+
+
+class Kernel:
+    """Numba gets the function at its first call, when all that it reads has been defined.
+
+    Give it the same classes of named tuple at each call: the digest knows those of the first.
+    """
+
+    def __init__(self, function: Any) -> None:
+        self.function = function
+        self.dispatcher: Any = None
+
+    def __call__(self, *arguments: Any, **keywords: Any) -> Any:
+        if self.dispatcher is None:
+            self.prepare(tuple(map(numba.typeof, (*arguments, *keywords.values()))))
+        return self.dispatcher(*arguments, **keywords)
+
+    def prepare(self, signature: tuple[Any, ...]) -> None:
+        source, mode = self.function, "hooks" if _hooks else "public"
+        copy = FunctionType(
+            source.__code__, source.__globals__, None, source.__defaults__, source.__closure__
+        )
+        # Numba names the cache's files after the function.
+        copy.__qualname__ += f"_{mode}_{digest(source, signature, _declared)}"
+        options = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+        try:
+            self.dispatcher = numba.njit(cache=True, **options)(copy)
+        except RuntimeError:  # No folder is writable.
+            self.dispatcher = numba.njit(**options)(copy)
 
 
 def kernel(function: Function) -> Function:
     """An entry point from Python. It is compiled once, cached on disk, and releases the GIL."""
-    # Numba notices a change only in the kernel's own file. With the digest in the cache's name,
-    # an upgrade cannot run stale copies of the routines that it calls.
-    function.__qualname__ += f"_{_DIGEST}"
-    options = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
-    try:
-        return cast(Function, numba.njit(cache=True, **options)(function))
-    except RuntimeError:  # No folder is writable.
-        return cast(Function, numba.njit(**options)(function))
+    return cast(Function, Kernel(function))
 
 
 def without_dispatch(function: Function) -> Function:
-    """For calls that all have the types of the first. Checking them would take 10 µs."""
+    """For calls of a kernel that all have the types of the first, which need no checking."""
+    if _hooks is None:
+        return function
+    target, entry_point = cast(Kernel, function), _hooks.entry_point
     compiled: list[Callable[..., Any]] = []
 
     def call(*arguments: Any) -> Any:
         if not compiled:
             signature = tuple(map(numba.typeof, arguments))
-            dispatcher: Any = function
-            known = dispatcher.overloads.get(signature)
-            compiled.append(known.entry_point if known else dispatcher.compile(signature))
+            if target.dispatcher is None:
+                target.prepare(signature)
+            compiled.append(entry_point(target.dispatcher, signature))
         return compiled[0](*arguments)
 
     return cast(Function, call)
@@ -112,140 +136,27 @@ class Bundle(structref.StructRefProxy):  # type: ignore[misc]
 
 structref.define_proxy(Bundle, _BundleType, ["items"])
 
-_BORROWED: set[type] = set()
-_ROUTINES: set[str] = set()  # their symbols
-
 
 def borrowed(*tuples: type) -> None:
     """Named tuples that only Python makes. They outlive the kernel, so none counts them."""
-    _BORROWED.update(tuples)
-
-
-class _PrivateCounts(NRTContext):  # type: ignore[misc]
-    """Reference counts for routines, whose arrays no other thread can hold.
-
-    Numba's own are atomic, and on small matrices they took a third of the time.
-    """
-
-    def get_meminfos(self, builder: Any, ty: Any, val: Any) -> Any:
-        if getattr(ty, "instance_class", None) in _BORROWED:
-            return []
-        return super().get_meminfos(builder, ty, val)
-
-    def incref(self, builder: Any, typ: Any, value: Any) -> None:
-        for _, meminfo in self.get_meminfos(builder, typ, value):
-            builder.call(_counter(builder.module, 1), [meminfo])
-
-    def decref(self, builder: Any, typ: Any, value: Any) -> None:
-        for _, meminfo in self.get_meminfos(builder, typ, value):
-            builder.call(_counter(builder.module, -1), [meminfo])
-
-
-def _counter(module: Any, change: int) -> Any:
-    """A function that adds `change` to a MemInfo's count, its first word, and frees it at zero."""
-    name, kind = (
-        f"faultlens_count_{change + 1}",
-        ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t]),
-    )
-    if name in module.globals:
-        return module.globals[name]
-    function = ir.Function(module, kind, name)
-    function.linkage = "linkonce_odr"
-    builder, meminfo = ir.IRBuilder(function.append_basic_block()), function.args[0]
-    with builder.if_then(cgutils.is_not_null(builder, meminfo)):
-        word = builder.bitcast(meminfo, cgutils.intp_t.as_pointer())
-        count = builder.add(builder.load(word), cgutils.intp_t(change))
-        builder.store(count, word)
-        if change < 0:
-            with builder.if_then(cgutils.is_null(builder, count)):
-                free = cgutils.get_or_insert_function(module, kind, "NRT_MemInfo_call_dtor")
-                builder.call(free, [meminfo])
-    builder.ret_void()
-    return function
-
-
-class _Unfinished(JITCodeLibrary):  # type: ignore[misc]
-    """A routine's code, left for its kernel to optimise and turn into machine code.
-
-    Numba's own `register_jitable` does both for every routine, and again in each caller above it.
-    That takes several times as long.
-    """
-
-    inline = plain = False
-
-    def add_ir_module(self, module: Any) -> None:
-        for function in module.functions:
-            if function.blocks:
-                _ROUTINES.add(function.name)
-                if self.plain:
-                    _keep_loops_plain(function)
-                if function.linkage != "linkonce_odr":
-                    function.attributes.add("alwaysinline" if self.inline else "noinline")
-        super().add_ir_module(module)
-
-    def _optimize_final_module(self) -> None:
-        pass
-
-    def _finalize_final_module(self) -> None:
-        self._finalized = True
-
-
-def _keep_loops_plain(function: Any) -> None:
-    module, earlier, one = function.module, set(), ir.IntType(32)(1)
-    hints = [
-        module.add_metadata(["llvm.loop.unroll.disable"]),
-        module.add_metadata(["llvm.loop.vectorize.width", one]),
-        module.add_metadata(["llvm.loop.interleave.count", one]),
-    ]
-    for block in function.blocks:
-        earlier.add(id(block))
-        if not earlier.isdisjoint(map(id, block.terminator.operands)):
-            loop = ir.MDValue(module, hints, name=str(len(module.metadata)))
-            loop.operands = (loop, *hints)  # A loop's node must begin with itself.
-            block.terminator.set_metadata("llvm.loop", loop)
-
-
-def _keep_routines_private(kernel_library: Any) -> None:
-    """LLVM may then drop the arguments that a routine does not use, which are most of a tuple's."""
-
-    def optimise() -> None:
-        for function in kernel_library._final_module.functions:
-            if function.name in _ROUTINES and not function.is_declaration:
-                function.linkage = "internal"
-        type(kernel_library)._optimize_final_module(kernel_library)
-
-    kernel_library._optimize_final_module = optimise
+    _declared.update(dict.fromkeys(tuples, ("borrowed",)))
+    if _hooks:
+        _hooks.borrowed(*tuples)
 
 
 def _register(
     function: Callable[..., Any], body: Callable[..., Any], *, hot: bool, plain: bool = False
 ) -> None:
-    @cache
-    def compile_for(arguments: tuple[Any, ...]) -> Any:
-        flags = compiler.Flags()
-        flags.no_compile = flags.no_cpython_wrapper = flags.no_cfunc_wrapper = True
-        flags.error_model, flags.nrt = "numpy", not hot
-        flags.fastmath = cpu.FastMathOptions({"reassoc", "contract"} if hot else False)
-        typing, target = registry.cpu_target.typing_context, registry.cpu_target.target_context
-        if not hot:
-            target = target.subtarget(cached_internal_func={})
-            target.nrt = _PrivateCounts(target, True)
-        library = _Unfinished(target.codegen(), body.__name__)
-        library.inline, library.plain = hot, plain
-        return compiler.compile_extra(typing, target, body, arguments, None, flags, {}, library)
-
-    class Typing(AbstractTemplate):  # type: ignore[misc]
-        key = function
-
-        def generic(self, arguments: tuple[Any, ...], _keywords: Any) -> Any:
-            return compile_for(tuple(map(types.unliteral, arguments))).signature
-
-    infer_global(function, types.Function(Typing))
-
-    @lower_builtin(function, types.VarArg(types.Any))  # type: ignore[untyped-decorator]
-    def call(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        result = compile_for(tuple(signature.args))
-        context.add_linking_libs([result.library])
-        if not isinstance(context.active_code_library, _Unfinished):
-            _keep_routines_private(context.active_code_library)
-        return context.call_internal(builder, result.fndesc, signature, arguments)
+    _declared[function] = body, hot, plain
+    if _hooks:
+        _hooks.register(function, body, hot, plain)
+        return
+    # Each option is given, or the routine would inherit its caller's.
+    options = {
+        "error_model": "numpy",
+        "fastmath": {"reassoc", "contract"} if hot else False,
+        "forceinline": hot,
+        "no_cfunc_wrapper": True,
+        "_nrt": not hot,  # as in the documentation of `register_jitable`
+    }
+    overload(function, jit_options=options, strict=False)(lambda *_: body)

@@ -2,6 +2,7 @@
 
 LLVM vectorises a loop by itself only where it is long, and a plant's matrices have short rows.
 `at` counts an array's numbers in C order, and nothing checks it.
+This needs only Numba's documented low-level extension interface, and llvmlite's IR builder.
 """
 
 from collections.abc import Callable, Sequence
@@ -41,7 +42,7 @@ def _address(context: Any, builder: Any, signature: Any, values: Any) -> Any:
     kind = signature.args[0]
     if kind.layout != "C" or kind.dtype != types.float64:
         raise TypeError(f"Lanes need float64 in C order, not {kind}.")
-    data = context.make_array(kind)(context, builder, values[0]).data
+    data = cgutils.create_struct_proxy(kind)(context, builder, value=values[0]).data
     return builder.gep(data, [values[1]], inbounds=True)
 
 
@@ -81,7 +82,6 @@ def store(_typing: Any, array: Any, at: Any, lanes: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         address = _address(context, builder, signature, values)
         builder.store(values[2], builder.bitcast(address, _VECTOR.as_pointer()), align=8)
-        return context.get_dummy_value()
 
     return types.none(array, types.intp, lanes), emit
 
@@ -92,7 +92,7 @@ def add_times(_typing: Any, total: Any, a: Any, b: Any) -> Any:
 
     def emit(_context: Any, builder: Any, _signature: Any, values: Any) -> Any:
         kind = ir.FunctionType(_VECTOR, [_VECTOR] * 3)
-        fused = cgutils.get_or_insert_function(builder.module, kind, "llvm.fmuladd.v4f64")
+        fused = builder.module.declare_intrinsic("llvm.fmuladd.v4f64", fnty=kind)
         return builder.call(fused, [*values[1:], values[0]])
 
     return _LANES(total, a, b), emit
@@ -117,7 +117,7 @@ def last(_typing: Any, lanes: Any, count: Any) -> Any:
     """The last `count` lanes, with zeros before them."""
 
     def emit(_context: Any, builder: Any, _signature: Any, values: Any) -> Any:
-        counts = ir.VectorType(cgutils.intp_t, LANES)
+        counts = ir.VectorType(values[1].type, LANES)
         first = builder.insert_element(counts([0] * LANES), values[1], _INDEX(0))
         from_end = counts(list(range(LANES, 0, -1)))
         kept = builder.icmp_signed("<=", from_end, _shuffled(builder, first, first, [0] * LANES))
