@@ -31,9 +31,13 @@ def test_an_alarm_outlasts_an_outage_of_the_broker_and_a_kill(start, new_databas
     first.process.kill()
     broker.start()
     with broker.listening("site/alerts/#") as receive:
-        start(database, "--mqtt", url)
+        second = start(database, "--mqtt", url)
         topic, message = receive()
+        second.ready().plant(plant_id=plant.id).request("POST", "/reset")
+        while (end := receive()[1])["type"] != "alarm.cleared":
+            pass
     assert (topic, [message["data"]]) == (f"site/alerts/{plant.id}", alarms)
+    assert (end["data"]["id"], end["data"]["ended_by"]) == (alarms[0]["id"], "reset")
 
 
 def test_own_topics_and_retained_messages(start, new_database, new_broker):

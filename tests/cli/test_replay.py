@@ -49,6 +49,7 @@ def test_results_and_alarms_equal_one_run_of_the_monitor(
         ("pitch_bias", False),
         ("elevator_bias", True),
     ]
+    assert [alarm["ended_by"] for alarm in episodes] == ["recovery", None]
     assert all(alarm["message"] in out for alarm in episodes)
 
 

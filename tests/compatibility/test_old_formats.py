@@ -2,18 +2,15 @@
 
 import gzip
 import json
-import sqlite3
-from contextlib import closing
 from pathlib import Path
 
-import psycopg
 import pytest
 
 import faultlens
 from faultlens import checkpoint
 from tests.compatibility.record import HOOK, LONG_WAIT, write_pieces
 from tests.compatibility.stories import EARLY, TAGS
-from tests.service.databases import KINDS, empty_database
+from tests.service.databases import KINDS, empty_database, restore
 from tests.service.servers import Server, ok
 
 FORMATS = sorted(Path(__file__).parent.glob("format-*"))
@@ -88,12 +85,7 @@ def check_fitted(server, was, facts):
 def test_a_database_opens_whole_and_goes_on(stored, kind, tmp_path):
     facts, script = json.loads(stored("facts.json")), stored(f"{kind}.sql").decode()
     with empty_database(kind, tmp_path) as url:
-        if kind == "sqlite":
-            with closing(sqlite3.connect(url.removeprefix("sqlite:///"))) as connection:
-                connection.executescript(script)
-        else:
-            with psycopg.connect(url) as connection:
-                connection.execute(script)
+        restore(url, script)
         server = Server(url, tmp_path, *LONG_WAIT, token=facts[kind]["token"])
         try:
             check_written(server.ready(), facts[kind]["written"], facts["monitors"]["written"])

@@ -160,6 +160,19 @@ def test_alarms_are_filtered_and_shelved(page, service):
     expect(headlines).to_have_text(["Outlier: a"])
 
 
+def test_only_a_recovery_is_shown_as_cleared(page, service):
+    plant = faulty(service)
+    plant.send(level(range(30, 100)) + level(range(100, 110), a=9))
+    ok(plant.request("POST", "/reset"))
+    plant.send(level(range(110, 130)) + level(range(130, 140), c=9))
+    ok(plant.put(GAUGES | {"Q": 0.02}))
+    page.goto(f"/#/alarms?plant={plant.id}&state=all")
+    expect(page.locator(".alarms .badge")).to_have_text(["New model", "Reset", "Cleared"])
+    page.get_by_role("link", name="Sensor fault: a").click()
+    expect(page.locator(".facts")).to_contain_text("Ended by a resett = 109 s")
+    expect(page.locator(".facts")).not_to_contain_text("Cleared")
+
+
 def test_a_reader_signs_in_sees_no_controls_and_is_shut_out_when_revoked(visitor, service):
     page, plant = visitor, faulty(service)
     page.expected = ["401", "WebSocket"]

@@ -142,6 +142,7 @@ def test_a_plant_shows_the_alarms_that_overlap_the_range(page, tank, start, end,
     alarms = [tank.alarms(kind="sensor_fault")[index] for index in shown]
     rows = [(row["raised"], row["source"], row["size"]) for row in page.panel("Alarms")]
     assert rows == [(moment(alarm["raised"]), FAULT, alarm["size"]) for alarm in alarms]
+    assert [row["ended_by"] for row in page.panel("Alarms")] == [a["ended_by"] for a in alarms]
     assert len(page.annotations("Alarms")) == len(shown)
 
 
@@ -160,6 +161,7 @@ def test_the_fleet_lists_plants_in_alarm_first(page, reader, new_plant):
 def test_an_alarm_of_the_fleet_links_to_its_episode(page, reader, tank):
     active, over = Page(reader, "fleet", START, END).panel("Alarms")
     assert (active["plant"], active["cleared"], active["to"]) == (ID, None, "now")
+    assert (active["ended_by"], over["ended_by"]) == (None, "recovery")
     page.values["plant"] = over["key"]
     page.start, page.end = (datetime.fromisoformat(over[end]).timestamp() for end in ("from", "to"))
     (mark,) = page.annotations("Alarms")

@@ -2,10 +2,12 @@
 
 import os
 import socket
+import sqlite3
 import threading
 import uuid
-from contextlib import contextmanager, suppress
+from contextlib import closing, contextmanager, suppress
 
+import psycopg
 import pytest
 import sqlalchemy as sa
 
@@ -25,6 +27,15 @@ def sql(url, statement, **parameters):
     with engine(url).connect() as connection:
         result = connection.execute(sa.text(statement), parameters)
         return [tuple(row) for row in result] if result.returns_rows else None
+
+
+def restore(url, dump):
+    if url.startswith("sqlite"):
+        with closing(sqlite3.connect(url.removeprefix("sqlite:///"))) as connection:
+            connection.executescript(dump)
+    else:
+        with psycopg.connect(url) as connection:
+            connection.execute(dump)
 
 
 def damage_checkpoint(url, plant_id):

@@ -127,6 +127,8 @@ def transaction(server):
 
 def publish(plant, **changes):
     """Change an alarm as ingest does, but to a diagnosis of the test's choosing. Returns its id."""
+    if "cleared" in changes:
+        changes.setdefault("ended_by", "recovery")
     with transaction(plant.server) as connection:
         row = plants.find(connection, plant.id, lock=True)
         row.revision += 1

@@ -1,5 +1,6 @@
 """Delivery to a real Alertmanager."""
 
+import json
 import re
 import shutil
 import subprocess
@@ -9,8 +10,9 @@ import httpx
 import pytest
 
 from faultlens_service.store import webhooks
-from tests.service.receivers import PATIENT_TANK, Hook, publish, transaction
+from tests.service.receivers import PATIENT_TANK, Hook, Receiver, publish, transaction
 from tests.service.servers import PATIENCE, eventually, ok
+from tests.service.streams import level
 
 PROGRAM = shutil.which("prometheus-alertmanager") or shutil.which("alertmanager")
 
@@ -18,9 +20,19 @@ pytestmark = pytest.mark.skipif(not PROGRAM, reason="Alertmanager is not install
 
 
 @pytest.fixture
-def alertmanager(tmp_path, cleanup):
+def on_call(cleanup):
+    """Whom Alertmanager notifies."""
+    receiver = Receiver()
+    cleanup.callback(receiver.close)
+    return receiver
+
+
+@pytest.fixture
+def alertmanager(tmp_path, cleanup, on_call):
     config, log = tmp_path / "alertmanager.yml", tmp_path / "alertmanager.log"
-    config.write_text("route: {receiver: nobody}\nreceivers: [{name: nobody}]\n")
+    route = {"receiver": "on-call", "group_wait": "0s", "group_interval": "200ms"}
+    receiver = {"name": "on-call", "webhook_configs": [{"url": on_call.url}]}
+    config.write_text(json.dumps({"route": route, "receivers": [receiver]}))
     files = [f"--config.file={config}", f"--storage.path={tmp_path}"]
     addresses = ["--web.listen-address=127.0.0.1:0", "--cluster.listen-address="]
     with log.open("wb") as output:
@@ -92,6 +104,15 @@ def test_active_alarms_are_repeated_and_shelved_ones_stop_firing(server, plant, 
     assert len(firing()) == 2
     plant.request("DELETE")
     assert firing() == []
+
+
+def test_whoever_is_on_call_reads_that_a_reset_is_no_recovery(plant, hook, on_call):
+    plant.send(level(range(20)) + level(range(20, 40), a=5))
+    eventually(lambda: on_call.posts)
+    ok(plant.request("POST", "/reset"))
+    [end] = eventually(lambda: [p.json for p in on_call.posts if p.json["status"] == "resolved"])
+    assert end["commonAnnotations"]["ended_by"] == "reset"
+    assert end["commonAnnotations"]["summary"].startswith("Not a recovery: a read 5 high")
 
 
 def test_an_outlier_and_a_test_fire_long_enough_to_be_routed(plant, hook, firing):

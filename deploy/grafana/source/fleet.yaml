@@ -117,7 +117,7 @@ panels:
     targets:
       - <<: *table
         rawSql: |
-          SELECT plant, raised, cleared, kind, source, message,
+          SELECT plant, raised, cleared, kind, source, message, ended_by,
                  encode(convert_to(plant, 'UTF8'), 'hex') AS key,
                  to_char((start - margin) AT TIME ZONE 'UTC', 'YYYY-MM-DD"T"HH24:MI:SS"Z"') AS "from",
                  coalesce(to_char((cleared + margin) AT TIME ZONE 'UTC', 'YYYY-MM-DD"T"HH24:MI:SS"Z"'),

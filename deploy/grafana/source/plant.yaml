@@ -113,7 +113,7 @@ panels:
     targets:
       - <<: *table
         rawSql: |
-          SELECT raised, cleared, kind, source, size, sigma, message
+          SELECT raised, cleared, kind, source, size, sigma, message, ended_by
           FROM alarms
           WHERE plant = convert_from(decode(${plant:sqlstring}, 'hex'), 'UTF8') AND kind <> 'outlier'
             AND start <= $__timeTo() AND (cleared IS NULL OR cleared >= $__timeFrom())

@@ -6,12 +6,14 @@ The caller holds the plant's lock and has raised its revision, and saves the pla
 from collections.abc import Sequence
 from dataclasses import replace
 
-from faultlens.diagnosis.alarms.alarm import Alarm
+from faultlens.diagnosis.alarms.alarm import Alarm, Ending
+from faultlens.diagnosis.alarms.messages import ending_words
 from faultlens.telemetry.batch import MICROSECONDS
 from faultlens_service import clock
 from faultlens_service.notify import outbox
 from faultlens_service.store import alarms, shelves
 from faultlens_service.store.alarms import AlarmRecord
+from faultlens_service.store.columns import microseconds
 from faultlens_service.store.database import Connection
 from faultlens_service.store.plants import Plant
 
@@ -39,11 +41,11 @@ def review_shelves(connection: Connection, plant: Plant) -> None:
     outbox.owe(connection, plant, active())
 
 
-def cut_short(alarm: Alarm, plant: Plant, cause: str) -> Alarm:
-    """The alarm, cleared by something other than the data."""
-    cleared = max(alarm.raised, (plant.last_time or 0) / MICROSECONDS)
-    message = f"{alarm.message.removesuffix('.')}, until {cause}."
-    return replace(alarm, cleared=cleared, message=message)
+def ended(alarm: Alarm, ending: Ending, last_time: int | None) -> Alarm:
+    """The alarm, ended at the plant's last sample by the service rather than by the monitor."""
+    cleared = max(alarm.raised, (last_time or 0) / MICROSECONDS)
+    message = f"{alarm.message.removesuffix('.')} ({ending_words(ending, microseconds(cleared))})."
+    return replace(alarm, cleared=cleared, message=message, ended_by=ending)
 
 
 def _just_changed(connection: Connection, plant: Plant) -> dict[int, AlarmRecord]:

@@ -62,7 +62,7 @@ def hear(connection: Connection, plant: Plant, model: Model, times: Integers) ->
         if plant.silent_at is None:
             message = f"No new sample arrived for {waited:.0f} s after {moment(plant.last_time)}."
             ended = [
-                replace(alarm, cleared=max(alarm.raised, newest), message=message)
+                alarming.ended(replace(alarm, message=message), "recovery", int(times[-1]))
                 for alarm in filter(is_silence, alarms.unfinished(connection, plant))
             ]
     plant.last_ingest = now

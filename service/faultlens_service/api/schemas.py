@@ -4,7 +4,7 @@ from typing import Any, Generic, TypeVar
 
 from pydantic import BaseModel, ConfigDict, Field
 
-from faultlens.diagnosis.alarms.alarm import Failure, Kind
+from faultlens.diagnosis.alarms.alarm import Ending, Failure, Kind
 from faultlens_service.plants.overview import Verdict
 
 Item = TypeVar("Item")
@@ -75,6 +75,10 @@ class Alarm(BaseModel):
     acknowledged: Acknowledged | None = Field(None, description="Absent until it is.")
     shelved: Shelved | None = Field(
         None, description="Absent unless it is on a shelf, or was when it cleared."
+    )
+    ended_by: Ending | None = Field(
+        description="Only `recovery` says that the trouble is over. Null while the alarm is "
+        "active, and where an earlier release did not record it."
     )
 
 

@@ -45,15 +45,21 @@ def _labels(alarm: AlarmRecord) -> dict[str, str]:
 
 def _alert(alarm: AlarmRecord, now: float, *, firing: bool) -> Alert:
     details = {
-        "summary": alarm["message"],
+        "summary": _summary(alarm),
         "suspects": ", ".join(alarm["suspects"]) or None,
         "shelved": "true" if "shelved" in alarm else None,
-        **{name: alarm[name] for name in ("failure", "size", "sigma")},
+        **{name: alarm[name] for name in ("failure", "size", "sigma", "ended_by")},
     }
     annotations = {name: str(value) for name, value in details.items() if value is not None}
     # The plant's clock may be ahead of ours, or be no calendar at all.
     start = min(alarm["raised"], now) if clock.is_unix(alarm["raised"]) else now
     return {"labels": _labels(alarm), "annotations": annotations, **_span(start, now, firing)}
+
+
+def _summary(alarm: AlarmRecord) -> str:
+    """Alertmanager calls every end "resolved", so the summary's first words must correct it."""
+    warning = "" if alarm["ended_by"] in (None, "recovery") else "Not a recovery: "
+    return f"{warning}{alarm['message']}"
 
 
 def _span(start: float, now: float, firing: bool) -> dict[str, datetime]:

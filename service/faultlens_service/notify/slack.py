@@ -19,8 +19,16 @@ def body(delivery: Delivery) -> dict[str, Any]:
     alarm = delivery.record
     text = alarm["message"]
     if delivery.event != "test":
-        change = delivery.event.removeprefix("alarm.").upper()
+        change = _change(delivery).upper()
         text = f"{change} on {alarm['plant']}: {text} ({alarm['kind']}, alarm {alarm['id']})"
     # A name must not become a mention, a link, markup, or a line that looks like another alarm.
     line = " ".join(text.splitlines())[:LONGEST_TEXT]
     return {"text": html.escape(line, quote=False), "mrkdwn": False}
+
+
+def _change(message: Message) -> str:
+    """A reader takes "cleared" for good news, so only a recovery is called that."""
+    ending = message.record["ended_by"]
+    if message.event != "alarm.cleared" or ending == "recovery":
+        return message.event.removeprefix("alarm.")
+    return "ended" if ending is None else f"ended by {ending.replace('_', ' ')}"

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from faultlens import Monitor, check
+from faultlens.diagnosis.alarms.alarm import Ending
 from faultlens.errors import CheckpointError, ModelError
 from faultlens.model import Model
 from faultlens.monitor import start_after
@@ -92,7 +93,8 @@ class Fleet:
             monitor = start_after(new or model, plant.last_time, number)
             # A silence is not the monitor's to end: the plant is still silent.
             lost = [a for a in alarms.unfinished(connection, plant) if not silence.is_silence(a)]
-            closed = [alarming.cut_short(alarm, plant, "the plant was reset") for alarm in lost]
+            ending: Ending = "reset" if new is None else "model_change"
+            closed = [alarming.ended(alarm, ending, plant.last_time) for alarm in lost]
         plant.revision += 1
         if new is not None:
             plant.version += 1
@@ -127,7 +129,7 @@ class Fleet:
             plant = plants.find(connection, plant_id, lock=True)
             plant.revision += 1
             active = alarms.unfinished(connection, plant)
-            closed = [alarming.cut_short(alarm, plant, "the plant was deleted") for alarm in active]
+            closed = [alarming.ended(alarm, "deletion", plant.last_time) for alarm in active]
             alarming.publish(connection, plant, closed)
             plants.mark_deleted(connection, plant)
         self._monitors.forget(plant_id)

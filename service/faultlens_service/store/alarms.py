@@ -31,7 +31,7 @@ _CHANGED = _SELECT.order_by(None).where(
 )
 _REWRITTEN = (
     *("revision", "record", "kind", "source", "start", "raised", "cleared"),
-    *("size", "sigma", "message"),
+    *("size", "sigma", "message", "ended_by"),
 )
 _SAVED = ("plant", "number", *_REWRITTEN)
 # As text, since SQLAlchemy's own ON CONFLICT takes milliseconds to build and compile.
@@ -119,6 +119,7 @@ def _row(plant: Plant, alarm: Alarm) -> dict[str, Any]:
         "size": alarm.size,
         "sigma": alarm.sigma,
         "message": searchable(alarm.message),
+        "ended_by": alarm.ended_by,
     }
 
 

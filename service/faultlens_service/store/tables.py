@@ -142,6 +142,7 @@ alarm_rows = sa.Table(
     sa.Column("size", sa.Double),
     sa.Column("sigma", sa.Double),
     sa.Column("message", sa.Text, nullable=False),
+    sa.Column("ended_by", sa.Text),
     sa.UniqueConstraint("plant", "number"),
     sa.Index("alarms_by_time", "raised", "id"),
     sa.Index("alarms_by_plant", "plant", "raised", "id"),

@@ -18,6 +18,7 @@
  * @property {string} message
  * @property {Signature} [acknowledged]
  * @property {Signature} [shelved]
+ * @property {string | null} ended_by
  */
 
 /** @typedef {{name: string, sensor?: string, actuator?: string}} Unknown */

@@ -6,7 +6,7 @@ import { amount, duration, isDate, listed, moment, number } from "../core/format
 import { listen, poll } from "../core/live.js";
 import { getStatus, unitOf } from "../core/model.js";
 import { entitle, href, plantHref } from "../core/route.js";
-import { alarmBadge, alarmControls, headline, signed } from "../parts/alarms.js";
+import { alarmBadge, alarmControls, headline, otherEnding, signed } from "../parts/alarms.js";
 import { facts, heading, loading, reportIn } from "../parts/widgets.js";
 import { Viewer } from "../plant/viewer.js";
 
@@ -75,13 +75,14 @@ function summary(alarm, { model }, changed) {
   const unit = unitOf(model, suspects[0] ?? "");
   const spread = sigma !== null && h("span", "quiet", ` (σ ${number(sigma, 2)})`);
   const where = h("span", "lead grow", "on ", h("a", { href: plantHref(plant) }, plant));
+  const ending = otherEnding(alarm);
   const evidence = facts([
     [suspects.length > 1 ? "Suspects, best first" : "Suspect", listed(suspects, 12)],
     ["Size", size !== null && [size > 0 && failure !== "noise" && "+", amount(size, unit), spread]],
     ["Failure", failure],
     ["Began", moment(start)],
     ["Raised", raised > start ? `${duration(raised - start)} later` : "at once"],
-    ["Cleared", cleared !== null && moment(cleared)],
+    [ending ? `Ended ${ending.cause}` : "Cleared", cleared !== null && moment(cleared)],
   ]);
   return [
     heading(headline(alarm), where, alarmBadge(alarm), alarmControls(alarm, changed)),

@@ -19,6 +19,15 @@ export const KINDS = {
   outlier: "Outlier",
 };
 
+/** What ended an alarm, if not a recovery: its badge, and its cause. @type {Record<string, string[]>} */
+const ENDINGS = {
+  model_change: ["New model", "by a change of model"],
+  reset: ["Reset", "by a reset"],
+  maintenance: ["Maintenance", "by maintenance"],
+  gap: ["Gap", "after a gap in the data"],
+};
+const UNRECORDED = ["Ended", "for a reason that was not recorded"];
+
 /** Worst first, each with its word and its tone. A tone has a shape as well as a colour. */
 export const VERDICTS = {
   alarm: ["Alarm", "alarm"],
@@ -58,8 +67,17 @@ export function toneOf({ kind }) {
   return kind === "no_data" || kind === "outlier" ? "warning" : "alarm";
 }
 
+/** Null for an alarm that is active, or ended in a recovery. @param {Alarm} alarm */
+export function otherEnding({ cleared, ended_by }) {
+  if (cleared === null || ended_by === "recovery") return null;
+  const [label, cause] = ENDINGS[ended_by ?? ""] ?? UNRECORDED;
+  return { label, cause };
+}
+
 /** @param {Alarm} alarm */
 export function alarmBadge(alarm) {
+  const ending = otherEnding(alarm);
+  if (ending) return badge(ending.label, "doubt");
   if (alarm.cleared !== null) return badge("Cleared", "ok");
   if (alarm.shelved) return badge("Shelved", "idle");
   return badge(alarm.acknowledged ? "Acknowledged" : "Active", toneOf(alarm), isNew(alarm));
@@ -124,8 +142,10 @@ export function alarmControls(alarm, changed) {
 export function alarmList(alarms, changed, withPlant = false) {
   const items = alarms.map((alarm) => {
     const { cleared, start, kind, acknowledged, shelved } = alarm;
+    const ending = otherEnding(alarm);
+    const lasted = cleared !== null && kind !== "outlier" && duration(cleared - start);
     const notes = [
-      cleared !== null && kind !== "outlier" && `Lasted ${duration(cleared - start)}`,
+      lasted && (ending ? `Ended ${ending.cause}, ${lasted} after it began` : `Lasted ${lasted}`),
       acknowledged && `Acknowledged ${signed(acknowledged)}`,
       shelved && `Shelved ${signed(shelved)}`,
     ].filter(Boolean);
