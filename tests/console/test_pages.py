@@ -167,7 +167,9 @@ def test_only_a_recovery_is_shown_as_cleared(page, service):
     plant.send(level(range(110, 130)) + level(range(130, 140), c=9))
     ok(plant.put(GAUGES | {"Q": 0.02}))
     page.goto(f"/#/alarms?plant={plant.id}&state=all")
-    expect(page.locator(".alarms .badge")).to_have_text(["New model", "Reset", "Cleared"])
+    expect(page.locator(".alarms .badge")).to_have_text(["Ended", "Ended", "Cleared"])
+    notes = ["Ended by a change of model", "Ended by a reset", "Lasted"]
+    expect(page.locator(".alarms small")).to_contain_text(notes)
     page.get_by_role("link", name="Sensor fault: a").click()
     expect(page.locator(".facts")).to_contain_text("Ended by a resett = 109 s")
     expect(page.locator(".facts")).not_to_contain_text("Cleared")

@@ -82,7 +82,7 @@ function summary(alarm, { model }, changed) {
     ["Failure", failure],
     ["Began", moment(start)],
     ["Raised", raised > start ? `${duration(raised - start)} later` : "at once"],
-    [ending ? `Ended ${ending.cause}` : "Cleared", cleared !== null && moment(cleared)],
+    [ending ? `Ended ${ending}` : "Cleared", cleared !== null && moment(cleared)],
   ]);
   return [
     heading(headline(alarm), where, alarmBadge(alarm), alarmControls(alarm, changed)),

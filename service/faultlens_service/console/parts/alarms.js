@@ -19,14 +19,14 @@ export const KINDS = {
   outlier: "Outlier",
 };
 
-/** What ended an alarm, if not a recovery: its badge, and its cause. @type {Record<string, string[]>} */
+/** What ended an alarm, if not a recovery. @type {Record<string, string>} */
 const ENDINGS = {
-  model_change: ["New model", "by a change of model"],
-  reset: ["Reset", "by a reset"],
-  maintenance: ["Maintenance", "by maintenance"],
-  gap: ["Gap", "after a gap in the data"],
+  model_change: "by a change of model",
+  reset: "by a reset",
+  maintenance: "by maintenance",
+  gap: "after a gap in the data",
 };
-const UNRECORDED = ["Ended", "for a reason that was not recorded"];
+const UNRECORDED = "for a reason that was not recorded";
 
 /** Worst first, each with its word and its tone. A tone has a shape as well as a colour. */
 export const VERDICTS = {
@@ -70,14 +70,12 @@ export function toneOf({ kind }) {
 /** Null for an alarm that is active, or ended in a recovery. @param {Alarm} alarm */
 export function otherEnding({ cleared, ended_by }) {
   if (cleared === null || ended_by === "recovery") return null;
-  const [label, cause] = ENDINGS[ended_by ?? ""] ?? UNRECORDED;
-  return { label, cause };
+  return ENDINGS[ended_by ?? ""] ?? UNRECORDED;
 }
 
 /** @param {Alarm} alarm */
 export function alarmBadge(alarm) {
-  const ending = otherEnding(alarm);
-  if (ending) return badge(ending.label, "doubt");
+  if (otherEnding(alarm)) return badge("Ended", "doubt");
   if (alarm.cleared !== null) return badge("Cleared", "ok");
   if (alarm.shelved) return badge("Shelved", "idle");
   return badge(alarm.acknowledged ? "Acknowledged" : "Active", toneOf(alarm), isNew(alarm));
@@ -145,7 +143,7 @@ export function alarmList(alarms, changed, withPlant = false) {
     const ending = otherEnding(alarm);
     const lasted = cleared !== null && kind !== "outlier" && duration(cleared - start);
     const notes = [
-      lasted && (ending ? `Ended ${ending.cause}, ${lasted} after it began` : `Lasted ${lasted}`),
+      lasted && (ending ? `Ended ${ending}, ${lasted} after it began` : `Lasted ${lasted}`),
       acknowledged && `Acknowledged ${signed(acknowledged)}`,
       shelved && `Shelved ${signed(shelved)}`,
     ].filter(Boolean);
