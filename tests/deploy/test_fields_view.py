@@ -34,3 +34,13 @@ def test_fields_have_their_units_and_their_models_settings(server):
     ]
     assert rows[-1] == (2, "alarm", None, 6, 1)
     assert sql(server.database, query, plant=plant.id) == []
+
+
+def test_a_stored_estimate_of_an_output_has_its_unit(server):
+    plant = server.plant({**TANK, "units": {"a": "cm"}})
+    store = "INSERT INTO result_fields SELECT key, 1, 99, 'output.a' FROM plants WHERE id = :plant"
+    sql(server.database, store, plant=plant.id)
+    query = "SELECT field, unit FROM fields WHERE plant = :plant AND unit IS NOT NULL"
+    rows = sql(server.database, query, plant=plant.id)
+    plant.request("DELETE")
+    assert rows == [("output.a", "cm")]

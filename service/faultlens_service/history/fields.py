@@ -23,8 +23,10 @@ _RESIDUAL = "residual."
 
 
 def output_names(stored: Sequence[str]) -> tuple[str, ...]:
-    """Each output has a residual, so this needs no model."""
-    return tuple(OUTPUT + n.removeprefix(_RESIDUAL) for n in stored if n.startswith(_RESIDUAL))
+    """The outputs' estimates that are not stored. Each output has a residual, which names it."""
+    outputs = (name.removeprefix(_RESIDUAL) for name in stored if name.startswith(_RESIDUAL))
+    held = set(stored)
+    return tuple(OUTPUT + output for output in outputs if OUTPUT + output not in held)
 
 
 def part_for(connection: Connection, plant: int, part: Part, asked: Sequence[str]) -> Part:
@@ -47,11 +49,15 @@ def read(connection: Connection, selection: Selection, limit: int) -> list[Block
 
 
 def with_outputs(block: Block, model: Model) -> Block:
-    """block: results with their samples. Adds the estimate of each output."""
-    states = block.values[:, : 2 * len(model.states) : 2]
-    estimates = readings(model, states, block.values[:, -len(model.signals) :])
-    names = (*block.names, *output_names(block.names))
-    return replace(block, names=names, values=np.hstack([block.values, estimates]))
+    """block: results with their samples. Adds each output's estimate, unless it is stored."""
+    if not (lacking := output_names(block.names)):
+        return block
+    states = block.columns([f"state.{name}" for name in model.states])
+    signals = block.columns([SAMPLE + name for name in model.signals])
+    every = tuple(OUTPUT + name for name in model.outputs)
+    estimates = replace(block, names=every, values=readings(model, states, signals))
+    values = np.hstack([block.values, estimates.columns(lacking)])
+    return replace(block, names=(*block.names, *lacking), values=values)
 
 
 def completed(connection: Connection, plant: int, blocks: Sequence[Block]) -> list[Block]:

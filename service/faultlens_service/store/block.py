@@ -1,5 +1,6 @@
 """Stored rows as arrays."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
@@ -29,8 +30,9 @@ class Block:
         if tuple(names) == self.names:
             return self.values
         own = {name: index for index, name in enumerate(self.names)}
-        padded = np.column_stack([self.values, np.full(len(self), np.nan)])
-        return padded[:, [own.get(name, -1) for name in names]]
+        values = self.values[:, [own.get(name, 0) for name in names]]
+        values[:, [name not in own for name in names]] = np.nan
+        return values
 
     def take(self, rows: slice) -> "Block":
         times, variants, values = self.times[rows], self.variants[rows], self.values[rows]
@@ -49,5 +51,6 @@ class Block:
         counts = [field for field in COUNT_FIELDS if field in self.names]
         for record in records:
             for field in counts:
-                record[field] = int(record[field])
+                if not math.isnan(record[field]):  # this version of the model may lack it
+                    record[field] = int(record[field])
         return records
