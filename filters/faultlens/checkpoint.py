@@ -15,9 +15,10 @@ import numpy as np
 import orjson
 from numpy.typing import NDArray
 
+from faultlens.checkpoint_upgrade import from_format_1
 from faultlens.errors import CheckpointError
 
-VERSION = 1
+VERSION = 2
 _MAGIC = b"FLCP"
 _PREFIX = struct.Struct("<4sII")
 _CHECKSUM = struct.Struct("<I")
@@ -62,4 +63,6 @@ def decode(data: bytes) -> tuple[dict[str, Any], Arrays]:
     for name, dtype, shape in header.pop("arrays"):
         arrays[name] = np.ndarray(shape, dtype, data, offset)
         offset += arrays[name].nbytes
+    if version == 1:
+        from_format_1(header, arrays)
     return header, arrays

@@ -10,12 +10,12 @@ from faultlens import checkpoint as checkpoints
 from faultlens.arrays import Integers, Matrix, Vector
 from faultlens.checking.choice import choose
 from faultlens.diagnosis.alarms.alarm import Alarm
-from faultlens.diagnosis.engine import Blueprint, Engine
-from faultlens.diagnosis.forecast import forecast
 from faultlens.diagnosis.health import Health, assess
+from faultlens.engine import Blueprint, Engine
 from faultlens.errors import CheckpointError, DataError
 from faultlens.model import Model, load_model
 from faultlens.model.reading import ReadingOptions
+from faultlens.prognostics.forecast import forecast
 from faultlens.results import Record, Results, as_record
 from faultlens.telemetry.batch import MICROSECONDS, NO_TIME, Batch
 from faultlens.telemetry.ordering import put_in_order
@@ -54,7 +54,7 @@ class Monitor:
 
     @property
     def active_alarms(self) -> list[Alarm]:
-        return list(self._engine.ledger.published.values())
+        return list(self._engine.episodes.published.values())
 
     def run(self, columns: Any, **options: Unpack[ReadingOptions]) -> Results:
         """Filter a dict of arrays, a DataFrame, a list of samples or a file.
@@ -78,7 +78,7 @@ class Monitor:
         row = np.array([values], dtype=np.float64)
         table = self._filter(np.array([time], dtype=np.int64), row)
         self._last_time, self._last_values = time, row[0]
-        engine.ledger.changed.clear()
+        engine.episodes.changed.clear()
         return as_record(model.result_fields, table[0])
 
     def _run(self, batch: Batch) -> Results:
@@ -97,7 +97,7 @@ class Monitor:
             raise
         if len(fresh):
             self._last_time, self._last_values = int(fresh.times[-1]), fresh.values[-1].copy()
-        alarms = self._engine.ledger.take_changes()
+        alarms = self._engine.episodes.take_changes()
         return Results(model.result_fields, table, alarms, fresh, skipped, duplicates)
 
     def _filter(self, times: Integers, values: Matrix) -> Matrix:
@@ -116,24 +116,25 @@ class Monitor:
 
     def health(self) -> Health:
         """Whether the recent residuals are what the model's Q and R lead one to expect."""
-        sensors = self._engine.supervisor.tracker.watch.sensors
-        return assess(self.model.outputs, sensors, fitted=self.model.alarms.limits is not None)
+        running = self._engine.pipeline.filter
+        moments = running.detectors.whiteness.state
+        return assess(self.model.outputs, moments, widened=not running.calibration.white)
 
     def reset(self, model: Model | None = None) -> list[Alarm]:
         """Start the estimator again, on another model if given. Returns the alarms that this ends.
 
         Later samples must still be newer than the last one, and alarm numbers go on.
         """
-        ledger, blueprint = self._engine.ledger, self._engine.blueprint
+        episodes, blueprint = self._engine.episodes, self._engine.blueprint
         changed = model is not None and model.fingerprint != self.model.fingerprint
         if model is not None:
             blueprint = Blueprint(model, choose(model))
             if model.signals != self.model.signals:
                 self._last_values = np.full(len(model.signals), np.nan)
-        for episode in list(ledger.active.values()):
-            ledger.close(episode, self._last_time, "model_change" if changed else "reset")
-        self._engine = Engine(blueprint, ledger.next_number)
-        return ledger.take_changes()
+        for episode in list(episodes.active.values()):
+            episodes.close(episode, self._last_time, "model_change" if changed else "reset")
+        self._engine = Engine(blueprint, episodes.next_number)
+        return episodes.take_changes()
 
     def checkpoint(self) -> bytes:
         """The whole state. `Monitor(model, checkpoint)` goes on with the very same numbers."""
@@ -157,11 +158,11 @@ def start_after(model: Model, last_time: int | None, next_number: int) -> Monito
     """As after `reset`, for a plant whose checkpoint is lost."""
     monitor = Monitor(model)
     monitor._last_time = int(NO_TIME) if last_time is None else last_time
-    monitor._engine.ledger.next_number = next_number
+    monitor._engine.episodes.next_number = next_number
     return monitor
 
 
 def catch_up(monitor: Monitor, batch: Batch) -> None:
     """Filter samples again. What they do to alarms is told by the next run or reset."""
     changed = monitor.run(batch).alarms
-    monitor._engine.ledger.changed = {alarm.number: alarm for alarm in changed}
+    monitor._engine.episodes.changed = {alarm.number: alarm for alarm in changed}

@@ -8,9 +8,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from faultlens.arrays import Matrix
-from faultlens.diagnosis import thresholds
+from faultlens.diagnosis.calibration import EQUALLY_LIKELY, SLACK, alarm_threshold
 from faultlens.diagnosis.design import signal_columns
-from faultlens.diagnosis.watch import SLACK
 from faultlens.estimators.steady_state import SteadyState, steady_state
 from faultlens.model import Model
 from faultlens.model.scaling import Scales
@@ -39,7 +38,7 @@ def _signatures(steady: SteadyState, state: Matrix, output: Matrix) -> Matrix:
 
 def _smallest_sizes(model: Model, signature: Matrix, at_once: float, unit: float) -> Sizes:
     """at_once: the n·σ statistic that a unit step gives in its first sample."""
-    threshold = thresholds.alarm_threshold(model)
+    threshold = alarm_threshold(model)
     samples = np.arange(1, len(signature) + 1)
     # The shift in sigmas at which `shift_evidence` reaches the threshold.
     floor = np.maximum(np.sqrt(2 * threshold), 2 * SLACK * np.sqrt(samples))
@@ -76,8 +75,8 @@ def sensitivities(
     norms = np.linalg.norm(flat, axis=0)
     alike = np.square(flat.T @ flat) / np.maximum(np.outer(norms, norms) ** 2, _INVISIBLE**4)
     # Still rivals at twice the smallest size that is seen within the longest horizon.
-    evidence = 2 * (np.sqrt(2 * thresholds.alarm_threshold(model)) + _MARGIN) ** 2
-    rivals = evidence * (1 - alike) < thresholds.EQUALLY_LIKELY
+    evidence = 2 * (np.sqrt(2 * alarm_threshold(model)) + _MARGIN) ** 2
+    rivals = evidence * (1 - alike) < EQUALLY_LIKELY
     # The largest n·σ statistic on any one output.
     sight = np.maximum(np.linalg.norm(steady.parity, axis=0), _INVISIBLE)
     at_once = np.abs(steady.parity.T @ signatures[0] / sight[:, None]).max(axis=0)

@@ -1,1 +1,1 @@
-"""From innovations and fault estimates to alarm episodes."""
+"""Residuals → detection → isolation → accommodation → alarms. Begin at `pipeline.py`."""

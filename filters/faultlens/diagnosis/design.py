@@ -6,18 +6,19 @@ from typing import cast
 
 import numpy as np
 
-from faultlens.arrays import Mask, Matrix
-from faultlens.diagnosis import thresholds
+from faultlens.arrays import RANK_TOLERANCE, Mask, Matrix
 from faultlens.diagnosis.alarms.alarm import Kind
-from faultlens.diagnosis.watch import WINDOW, Rules
+from faultlens.diagnosis.calibration import calibration_of
+from faultlens.diagnosis.state import WINDOW
 from faultlens.estimators.context import context_width
 from faultlens.estimators.steady_state import steady_state, typical_plant
 from faultlens.model import Model
 from faultlens.model.plant import Matrices, UnknownInput
 from faultlens.model.scaling import Scales
 
-_MISSING_SAMPLES = 100
-_DIRECTION_SAMPLES = 50
+BLIND = 1e-6  # the share of a signature below which what is left of it is rounding
+_STEP_SAMPLES = 50  # a small fault takes about this long to show, so it is averaged over as many
+_LEAST_LONG_RUN = 0.7  # where successive errors cancel, one sample's noise would swamp less
 
 
 def signal_columns(plant: Matrices) -> tuple[Matrix, Matrix]:
@@ -48,10 +49,10 @@ class Design:
         ]
         self.units = model.units | {fault.name: fault.unit for fault in suspects}
         self.inputs, self.outputs = len(model.inputs), len(model.outputs)
+        self.channels = self.outputs + len(model.faults)
         self.signal_scale = np.concatenate([scales.input, scales.output])
         self.input_offsets = model.offsets[: self.inputs] / scales.input
-        self.threshold = thresholds.alarm_threshold(model)
-        self.run_threshold = thresholds.run_threshold(model)
+        self.calibration = calibration_of(model, scales.output)
 
         # Var(sum of N estimates) = N γ0 + 2 Σ (N − j) γj, here over N γ0, for N = 1, 2, …
         covariance = self.steady.autocovariance(WINDOW)[:, : len(model.faults)]
@@ -59,39 +60,20 @@ class Design:
         sums = np.cumsum(2 * np.cumsum(correlation, axis=0) - 1, axis=0)
         self.sum_variance = np.maximum(sums / np.arange(1, WINDOW + 1)[:, None], 1 / WINDOW)
 
-        settings = model.alarms
-        silence = settings.no_data_after
-        self.rules = Rules(
-            offsets=model.offsets,
-            per_unit=1 / self.signal_scale,
-            directions=self.directions(*signal_columns(self.steady.plant)),
-            # Where successive errors cancel, one sample's noise would swamp a smaller figure.
-            long_run=np.maximum(np.sqrt(self.sum_variance[_DIRECTION_SAMPLES]), 0.7),
-            # A learned model does not tell a sensor's noise from the plant's.
-            sensor_noise=np.ones(self.outputs)
-            if settings.limits
-            else model.sensor_noise / scales.output,
-            n_sigma=settings.n_sigma,
-            on_delay=settings.on_delay,
-            off_delay=settings.off_delay,
-            trigger=self.threshold - min(thresholds.TRIGGER_LEAD, self.threshold / 2),
-            recovered=thresholds.RECOVERED,
-            missing_limit=int(np.ceil(silence / model.sample_period))
-            if silence
-            else _MISSING_SAMPLES,
-            learns_gaps=silence is None,
-        )
+        # For each declared fault: the sigma of a long sum of its estimates, per √sample.
+        self.long_run = np.maximum(np.sqrt(self.sum_variance[_STEP_SAMPLES]), _LEAST_LONG_RUN)
+        self.part_directions = self.directions(*signal_columns(self.steady.plant))
 
     def directions(self, state: Matrix, output: Matrix) -> Matrix:
         """(columns, outputs): the mean innovation after a step in each column."""
-        signatures = self.steady.signatures(state, output, _DIRECTION_SAMPLES)
+        signatures = self.steady.signatures(state, output, _STEP_SAMPLES)
         return np.ascontiguousarray(signatures.mean(axis=0).T)
 
     @cached_property
     def checked(self) -> Mask:
         """The parts whose errors show in the residuals."""
         return np.asarray(
-            np.linalg.norm(self.rules.directions @ self.steady.parity.T, axis=1) > 1e-6
+            np.linalg.norm(self.part_directions @ self.steady.parity.T, axis=1) > BLIND
         )
 
     @cached_property
@@ -103,7 +85,7 @@ class Design:
 
         def solve(target: Matrix) -> tuple[Matrix, Mask]:
             solution = np.linalg.lstsq(rest, target)[0]
-            return solution[:states], np.abs(rest @ solution - target).max(axis=0) < 1e-9
+            return solution[:states], np.abs(rest @ solution - target).max(axis=0) < RANK_TOLERANCE
 
         jump, bias = solve(np.vstack(signal_columns(plant)))
         _, drift = solve(np.vstack([jump, np.zeros((self.outputs, jump.shape[1]))]))

@@ -3,9 +3,9 @@
 from dataclasses import asdict, dataclass
 from typing import Any
 
-from faultlens.diagnosis.watch import Records
+from faultlens.arrays import Records
 
-_ENOUGH = 50  # samples
+_ENOUGH = 50  # samples: with fewer, a size is not known to a tenth
 # Smaller departures cost the alarms little. Each must also pass three of its own sigmas.
 _SIZE_RATIO = 1.35
 _CORRELATION = 0.25
@@ -29,17 +29,18 @@ class Health:
         return asdict(self)
 
 
-def assess(names: tuple[str, ...], sensors: Records, fitted: bool = False) -> Health:
+def assess(names: tuple[str, ...], moments: Records, *, widened: bool) -> Health:
+    """widened: whether the noise was made too large on purpose, as by a fit."""
     outputs, verdicts = {}, dict[str, list[str]]()
-    sums = (sensors[field].tolist() for field in ("weight", "total", "squares", "products"))
+    sums = (moments[field].tolist() for field in ("weight", "total", "squares", "products"))
     for name, weight, total, squares, products in zip(names, *sums, strict=True):
         if weight < _ENOUGH:
             continue
         correlation = products / squares if squares else 0.0
         health = OutputHealth(total / weight, (squares / weight) ** 0.5, correlation)
         outputs[name] = health
-        if fitted and health.size < 1 / _SIZE_RATIO:
-            continue  # a fit widens the noise on purpose, as for a coarse sensor
+        if widened and health.size < 1 / _SIZE_RATIO:
+            continue
         if verdict := _verdict(health, weight):
             verdicts.setdefault(verdict, []).append(
                 f"{name} (size {health.size:.2f}, correlation {health.correlation:+.2f})"

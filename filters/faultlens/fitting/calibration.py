@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from scipy import signal, special
 
 from faultlens.arrays import Mask, Matrix, Vector
-from faultlens.diagnosis import screen
+from faultlens.diagnosis.detection import ewma as screen
 from faultlens.fitting.validation import GATE, Block, covariance, widened
 from faultlens.model.plant import AlarmSettings
 
@@ -100,7 +100,7 @@ def _statistics(innovations: Matrix, noise: Matrix, drifting: Mask) -> Statistic
     taming = np.maximum(peaks / GATE, 1.0)[:, None]
     squares = np.mean((innovations / taming @ parity.T) ** 2, axis=1)
     means = _moving(residuals / taming, screen.MEAN_WEIGHT)
-    whitener = screen.shift_whitener(parity, np.flatnonzero(drifting).tolist())
+    whitener = screen._shift_whitener(parity, np.flatnonzero(drifting).tolist())
     return Statistics(
         scatter=1 + _moving(squares - 1, screen.SCATTER_WEIGHT),
         shift=screen.MEAN_SAMPLES * np.sum((means @ whitener.T) ** 2, axis=1),
@@ -160,4 +160,4 @@ def _in_alarm(found: Statistics, limits: Limits) -> Mask:
         return np.maximum.accumulate(np.where(ended, np.arange(len(flags)), -1.0))
 
     raised = last_run(past(1, 1.0), AlarmSettings.on_delay)
-    return raised > last_run(~past(0, screen.SIGNAL_CLEAR), AlarmSettings.off_delay)
+    return raised > last_run(~past(0, screen._SIGNAL_CLEAR), AlarmSettings.off_delay)

@@ -7,7 +7,7 @@ import numpy as np
 
 from faultlens.arrays import Integers, Matrix, Vector
 from faultlens.checking.choice import choose
-from faultlens.diagnosis.tracker import refuse_failure
+from faultlens.diagnosis.residuals.filter import refuse_failure
 from faultlens.estimators.context import Clock
 from faultlens.estimators.form import Recipe
 from faultlens.estimators.plain import PlainFilter

@@ -71,8 +71,8 @@ class UnknownInput:
 
 
 @dataclass(frozen=True)
-class LearnedLimits:
-    """See `diagnosis/screen.py`. Each pair is (clear, raise)."""
+class ChartLimits:
+    """See `diagnosis/detection/ewma.py`. Each pair is (clear, raise)."""
 
     scatter: tuple[float, float]
     shift: tuple[float, float]
@@ -88,7 +88,7 @@ class AlarmSettings:
     gate: bool = True
     false_alarm_interval: float | None = None  # seconds
     no_data_after: float | None = None  # seconds
-    limits: LearnedLimits | None = None
+    limits: ChartLimits | None = None
 
 
 @dataclass(frozen=True, eq=False, repr=False)

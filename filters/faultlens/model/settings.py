@@ -5,7 +5,7 @@ from functools import partial
 from typing import Any
 
 from faultlens.model import values
-from faultlens.model.plant import ESTIMATORS, AlarmSettings, LearnedLimits
+from faultlens.model.plant import ESTIMATORS, AlarmSettings, ChartLimits
 
 Readers = dict[str, Callable[[Any, str], Any]]
 
@@ -40,7 +40,7 @@ def read_alarms(document: dict[str, Any]) -> AlarmSettings:
     given = values.keyed(document, "alarms", readers)
     if limits := given.get("limits"):
         scatter, shift = ((limits[key]["clear"], limits[key]["raise"]) for key in _PAIRED)
-        given["limits"] = LearnedLimits(
+        given["limits"] = ChartLimits(
             scatter, shift, limits.get("signals", {}), tuple(limits.get("drifting", ()))
         )
     return AlarmSettings(**given)

@@ -1,35 +1,20 @@
 """The episodes that are on, and the alarm records that they give."""
 
 from dataclasses import dataclass, field
+from typing import cast
 
-from faultlens.diagnosis.alarms.alarm import Alarm, Ending, Failure, Kind
+from faultlens.diagnosis.alarms.alarm import Alarm, Ending, Failure
+from faultlens.diagnosis.alarms.episode import Episode
 from faultlens.diagnosis.alarms.messages import describe
-from faultlens.diagnosis.watch import NEVER
 from faultlens.telemetry.batch import MICROSECONDS
 
-
-@dataclass
-class Episode:
-    """Times are microseconds, and sizes in the user's units."""
-
-    kind: Kind
-    suspects: list[str]
-    start: int
-    raised: int
-    size: float | None = None
-    sigma: float | None = None
-    unit: str = ""
-    failure: Failure | None = None
-    ratio: float | None = None  # for a gain: the error, as a share of the input
-    remark: str = ""
-    number: int = -1
-    onset: int = 0  # sample numbers
-    review_at: int = NEVER
-    fault: int | None = None  # which declared fault it is, if one
+# Subscribers hear of a new size only if it has moved by both of these, or its sigma has shrunk.
+_MOVED_SIGMAS, _MOVED_SHARE = 2.0, 0.05
+_SHARPER = 0.8
 
 
 @dataclass
-class Ledger:
+class Episodes:
     next_number: int = 1
     active: dict[int, Episode] = field(default_factory=dict)
     published: dict[int, Alarm] = field(default_factory=dict)  # of the active ones
@@ -63,8 +48,10 @@ def _differs(episode: Episode, told: Alarm) -> bool:
     if episode.size is None or told.size is None:
         return episode.size != told.size
     before, now = told.sigma or 0.0, episode.sigma or 0.0
-    moved = abs(episode.size - told.size) > max(2 * before, 0.05 * abs(told.size))
-    return moved or now < 0.8 * before
+    moved = abs(episode.size - told.size) > max(
+        _MOVED_SIGMAS * before, _MOVED_SHARE * abs(told.size)
+    )
+    return moved or now < _SHARPER * before
 
 
 def _record(episode: Episode, cleared: int | None, ending: Ending | None = None) -> Alarm:
@@ -79,6 +66,6 @@ def _record(episode: Episode, cleared: int | None, ending: Ending | None = None)
         size=episode.size,
         sigma=episode.sigma,
         message=describe(episode, cleared, ending),
-        failure=episode.failure,
+        failure=cast(Failure | None, episode.failure),
         ended_by=ending,
     )

@@ -1,13 +1,11 @@
 """One sentence about an episode, for an operator."""
 
 from datetime import UTC, datetime, timedelta
-from typing import TYPE_CHECKING
 
 from faultlens.diagnosis.alarms.alarm import Ending
+from faultlens.diagnosis.alarms.episode import Episode
+from faultlens.diagnosis.failures import FAILURES
 from faultlens.telemetry.batch import MICROSECONDS
-
-if TYPE_CHECKING:
-    from faultlens.diagnosis.alarms.episodes import Episode
 
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 # Told by size, so that a sentence does not depend on how the times were written.
@@ -33,7 +31,7 @@ def ending_words(ending: Ending, cleared: int) -> str:
     return _ENDINGS[ending].format(moment(cleared))
 
 
-def describe(episode: "Episode", cleared: int | None, ending: Ending | None) -> str:
+def describe(episode: Episode, cleared: int | None, ending: Ending | None) -> str:
     start = moment(episode.start)
     if episode.kind == "outlier":
         sentence = _outlier(episode, start)
@@ -52,48 +50,40 @@ def describe(episode: "Episode", cleared: int | None, ending: Ending | None) -> 
     return f"{sentence}{episode.remark}."
 
 
-def _amount(episode: "Episode") -> str:
+def _amount(episode: Episode) -> str:
     rounded = float(f"{abs(episode.size or 0):.3g}")
     return f"{rounded:g} {episode.unit}".rstrip()
 
 
-def _signed(episode: "Episode") -> str:
+def _signed(episode: Episode) -> str:
     return ("-" if (episode.size or 0) < 0 else "+") + _amount(episode)
 
 
-def _side(episode: "Episode") -> str:
+def _side(episode: Episode) -> str:
     return "low" if (episode.size or 0) < 0 else "high"
 
 
-def _outlier(episode: "Episode", start: str) -> str:
+def _outlier(episode: Episode, start: str) -> str:
     if episode.fault is not None:
         return f"The estimate of {episode.suspects[0]} was briefly {_signed(episode)} at {start}"
     return f"{episode.suspects[0]} was briefly {_amount(episode)} too {_side(episode)} at {start}"
 
 
-def _lasting(episode: "Episode", active: bool) -> str:
-    def tense(present: str, past: str) -> str:
-        return f"has {present}" if active else past
-
-    was = tense("been", "was")
+def _lasting(episode: Episode, active: bool) -> str:
+    has, was = ("has ", "has been") if active else ("", "was")
     if episode.kind == "model_mismatch":
         blame = "" if episode.suspects else ", with no one sensor or actuator to blame,"
         return f"The plant {was} at odds with its model{blame}"
     name = episode.suspects[0]
     if episode.kind == "no_data":
-        return f"{name} {tense('sent', 'sent')} no value"
-    if episode.failure == "stuck":
-        return f"{name} {was} stuck"
-    if episode.failure == "noise":
-        return f"{name} {was} erratic, scattering by {_amount(episode)},"
-    if episode.failure == "gain" and episode.ratio is not None:
-        share = f"{1 + episode.ratio:.0%}"
-        return f"{name} {tense('delivered', 'delivered')} {share} of what was asked"
-    if episode.failure == "drift":
-        return f"{name} {tense('drifted', 'drifted')}, as far as {_signed(episode)},"
+        return f"{name} {has}sent no value"
+    if episode.failure and (phrase := FAILURES[episode.failure].phrase):
+        sizes = {"amount": _amount(episode), "signed": _signed(episode)}
+        share = f"{1 + (episode.ratio or 0.0):.0%}"
+        return phrase.format(name=name, has=has, was=was, share=share, **sizes)
     if episode.fault is not None or episode.kind == "process_fault":
         return f"{name} {was} present, at {_signed(episode)},"
     if episode.kind == "actuator_fault":
         side = "less" if (episode.size or 0) < 0 else "more"
-        return f"{name} {tense('delivered', 'delivered')} {_amount(episode)} {side} than asked"
-    return f"{name} {tense('read', 'read')} {_amount(episode)} {_side(episode)}"
+        return f"{name} {has}delivered {_amount(episode)} {side} than asked"
+    return f"{name} {has}read {_amount(episode)} {_side(episode)}"

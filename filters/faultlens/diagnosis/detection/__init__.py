@@ -1,0 +1,1 @@
+"""The second stage: tests on every sample. `detectors.py` lists them."""

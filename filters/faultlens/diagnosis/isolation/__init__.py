@@ -1,0 +1,1 @@
+"""The third stage: which part has failed, how, since when and by how much."""

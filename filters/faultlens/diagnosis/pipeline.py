@@ -1,0 +1,155 @@
+"""The whole story: residuals → detection → isolation → accommodation → alarms.
+
+The first two stages run on every sample, in one compiled loop. It stops at a sample that needs a
+decision, and `_decide` takes that through the other three. The data alone say where it stops, so
+batch cuts change nothing.
+"""
+
+from faultlens.arrays import Integers, Mask, Matrix, Vector, places
+from faultlens.diagnosis.accommodation.declared import DeclaredFaults
+from faultlens.diagnosis.accommodation.out_of_control import OutOfControl
+from faultlens.diagnosis.accommodation.undeclared import UndeclaredFaults
+from faultlens.diagnosis.alarms.episode import Episode
+from faultlens.diagnosis.alarms.episodes import Episodes
+from faultlens.diagnosis.design import Design
+from faultlens.diagnosis.isolation.any_fault import AnyFault
+from faultlens.diagnosis.isolation.exceedances import Exceedances
+from faultlens.diagnosis.isolation.isolator import Isolator
+from faultlens.diagnosis.isolation.sensor_steps import SensorSteps
+from faultlens.diagnosis.isolation.stuck import as_stuck, stuck_outputs
+from faultlens.diagnosis.residuals.filter import ResidualFilter
+from faultlens.diagnosis.residuals.nominal import NominalFilter
+from faultlens.diagnosis.state import NEVER, Mode
+from faultlens.estimators.system import ABSURD
+
+
+class Pipeline:
+    def __init__(self, design: Design, episodes: Episodes) -> None:
+        self.design, self.episodes = design, episodes
+        self.filter = running = ResidualFilter(design, design.calibration)
+        self.nominal = NominalFilter(design) if design.model.faults else None
+        self.exceedances = Exceedances(running, episodes)
+        isolator = AnyFault if design.calibration.white else SensorSteps
+        self._isolator: Isolator = isolator(running, episodes)
+        self._declared = DeclaredFaults(running, episodes)
+        self._undeclared = UndeclaredFaults(running, episodes)
+        self._out_of_control = OutOfControl(running, episodes)
+        self._alarm_column = design.model.result_fields.index("alarm")
+
+    def run(self, times: Integers, values: Matrix, table: Matrix, distrusted: Mask) -> None:
+        """distrusted: unless it has no rows, gets the values that another filter should not use."""
+        prompts = self.nominal.rows_to_examine(times, values) if self.nominal else []
+        row = -1
+        for prompt in [*prompts, len(times)]:
+            while row < prompt:
+                stop = self.filter.run(times[: prompt + 1], values, table, row + 1, distrusted)
+                first, row = row + 1, prompt if stop < 0 else stop
+                if len(distrusted):
+                    distrusted[first : row + 1, self._undeclared.faulty_sensors()] = True
+                if row < len(times):
+                    self._decide(values[row], prompted=row == prompt)
+                    table[row, self._alarm_column] = len(self.episodes.active)
+
+    def _decide(self, sample: Vector, *, prompted: bool) -> None:
+        """prompted: whether the nominal filter asks for the declared faults to be examined."""
+        running, episodes = self.filter, self.episodes
+        if running.mode == Mode.NORMAL:
+            self.exceedances.follow(sample)
+        self._follow_silence()
+        if running.mode != Mode.OUT_OF_CONTROL:
+            self._isolate_stuck()
+        if running.mode == Mode.NORMAL:
+            self._isolate_changes(prompted)
+        self._out_of_control.follow()
+        if running.mode == Mode.OUT_OF_CONTROL:
+            self.exceedances.drop_all()
+        if episodes.active:
+            self._review()
+            episodes.publish()
+        running.clock["alarms"] = len(episodes.active)
+        reviews = (episode.review_at for episode in episodes.active.values())
+        running.clock["review_at"] = min(reviews, default=NEVER)
+
+    def _isolate_changes(self, prompted: bool) -> None:
+        running, exceedances, outputs = self.filter, self.exceedances, self.design.outputs
+        doubted = exceedances.doubted()
+        lasting = [c for c in exceedances.open if c >= outputs and exceedances.lasting(c)]
+        if lasting and not doubted and exceedances.end_if_ringing(lasting):
+            return
+        changed, faults = False, list[int]()
+        if not exceedances.undecided():
+            changed, tripped = running.changes()
+            faults = [
+                outputs + j for j in places(~running.sample.raised) if prompted or j in tripped
+            ]
+        if not (doubted or lasting or changed or faults):
+            return
+
+        # An undeclared fault leaks into the declared ones' estimates, so it is looked for first.
+        if self.design.steady.parity.size and (explanation := self._isolator.examine(doubted)):
+            self._undeclared.adopt(explanation)
+            exceedances.drop_all()
+            running.forget_evidence()
+            running.detectors.charts.stand_down()
+            running.hold_off(in_vain=False)
+            return
+        for channel in sorted(doubted.keys() & exceedances.open.keys()):
+            if self._isolator.exhaustive:
+                exceedances.end(channel)
+        found = False
+        for channel in sorted({*lasting, *faults}):
+            run = exceedances.open[channel] if channel in lasting else None
+            if self._declared.examine(channel - outputs, run):
+                exceedances.drop(channel)
+                found = True
+        running.hold_off(in_vain=not found)
+
+    def _isolate_stuck(self) -> None:
+        running, design = self.filter, self.design
+        predicts = self._isolator.exhaustive
+        for output in stuck_outputs(running, predicts=predicts):
+            fault = design.declared_on(design.inputs + output)
+            if fault is None or running.sample.work.outputs[output] >= ABSURD:
+                self._undeclared.adopt(as_stuck(running, output))
+                self.exceedances.drop(output)
+            elif not running.sample.raised[fault]:
+                self._declared.examine(fault, None, stuck=True)
+                self.exceedances.drop(design.outputs + fault)
+        self._undeclared.recovery.notice_freed()
+
+    def _follow_silence(self) -> None:
+        running, episodes, names = self.filter, self.episodes, self.design.model.outputs
+        sensors = running.detectors.missing.state
+        silent = places(sensors["silent"])
+        told = {
+            names.index(e.suspects[0]): e for e in episodes.active.values() if e.kind == "no_data"
+        }
+        for output, episode in told.items():
+            if output not in silent:
+                episodes.close(episode, running.time)
+        for output in silent:
+            if output not in told:
+                if output in self.exceedances.open:
+                    self.exceedances.end(output)
+                start = int(sensors["since"][output])
+                episodes.open(Episode("no_data", [names[output]], start, raised=running.time))
+
+    def _review(self) -> None:
+        """Sharpens each episode that is due, and ends it if its fault has."""
+        running, active = self.filter, self.episodes.active
+        self._declared.clear_ended()
+        for episode in list(active.values()):
+            if episode.review_at > running.now or episode.number not in active:
+                continue
+            # A run that is on may be this fault's end, and an empty window shows nothing.
+            if self.exceedances.undecided() or running.first > running.now:
+                episode.review_at = running.now + 1
+            elif episode.fault is not None:
+                self._declared.review(episode)
+            elif any(item.episode == episode.number for item in running.accommodations):
+                if explanation := self._isolator.reconsider(episode):
+                    self._undeclared.adopt(explanation)
+                if episode.number in active:
+                    self._undeclared.recovery.tend(episode)
+            else:
+                self._out_of_control.review(episode)

@@ -1,0 +1,168 @@
+"""The compiled loop that every sample goes through: filter, gate, then each detector."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from faultlens.arrays import Integers, Mask, Matrix, Records, Vector
+from faultlens.diagnosis.detection.detectors import Detectors, scan_all
+from faultlens.diagnosis.detection.gate import Gate, aim, drop_worst
+from faultlens.diagnosis.detection.sample import CHANGE, EXCEEDANCE, FAULT_CHANGE, NOTICE, Sample
+from faultlens.diagnosis.residuals.augmented import Reported
+from faultlens.diagnosis.state import STRIDE, WINDOW, Mode
+from faultlens.estimators.apply import correct, gains_hold, innovate, interval_of, replan, save
+from faultlens.estimators.evaluate import try_next_step
+from faultlens.estimators.system import ABSURD, Belief, Gains, Snapshot, System
+from faultlens.estimators.variation import NO_FAILURE
+from faultlens.kernels.compiled import Bundle, hot_routine, kernel
+
+
+class History(NamedTuple):
+    """The last samples, in a ring, and the filter as it stood before them."""
+
+    times: Integers
+    intervals: Integers
+    values: Matrix  # inputs as held, outputs with NaN where missing, and the context
+    dropped: Mask  # as aberrant
+    older: Snapshot
+    newer: Snapshot
+
+
+class Loop(NamedTuple):
+    """All that the loop works on."""
+
+    system: System
+    belief: Belief
+    gains: Gains
+    offsets: Vector  # by signal, in the user's units
+    per_unit: Vector  # by signal: natural units in one of the user's
+    reported: Reported
+    gate: Gate
+    sample: Sample
+    detectors: Detectors
+    history: History
+
+
+@hot_routine
+def _take(sample: Sample, values: Vector, offsets: Vector, per_unit: Vector, stuck: Records) -> int:
+    """Leaves out absurd and stuck values. An absurd input triggers, and keeps its last value."""
+    work, triggers = sample.work, 0
+    inputs, outputs = len(work.inputs), len(work.outputs)
+    for j in range(inputs):
+        value = (values[j] - offsets[j]) * per_unit[j]
+        work.inputs[j] = value if abs(value) < ABSURD else work.held[j]
+        triggers |= NOTICE * (abs(value) >= ABSURD)
+    for i in range(outputs):
+        column = np.uintp(inputs + i)
+        value = (values[column] - offsets[column]) * per_unit[column]
+        absurd = abs(value) >= ABSURD
+        work.outputs[i] = ABSURD if absurd else value
+        frozen = stuck[i]["stuck"] and work.outputs[i] == stuck[i]["previous"]
+        sample.residual[i] = np.copysign(ABSURD, value) if absurd else np.nan
+        sample.statistic[i] = np.nan if frozen else sample.residual[i]
+        sample.dropped[i] = absurd or frozen
+        work.measured[i] = not (np.isnan(value) or sample.dropped[i])
+    for i in range(len(work.context)):
+        work.context[i] = values[inputs + outputs + i]
+    return triggers
+
+
+@hot_routine
+def _test_faults(sample: Sample, reported: Reported, gains: Gains) -> None:
+    for j in range(len(reported.faults)):
+        channel, sigma = len(sample.residual) + j, gains.sigma[reported.faults[j]]
+        estimate = sample.work.estimate[reported.faults[j]]
+        sample.statistic[channel] = estimate / sigma if sigma > 0.0 else np.nan
+        sample.spread[channel] = sigma
+
+
+@hot_routine
+def _remember(history: History, slot: int, sample: Sample, stuck: Records) -> None:
+    work, inputs = sample.work, len(sample.work.inputs)
+    for j in range(inputs):
+        history.values[slot, j] = work.inputs[j]
+    for i in range(len(work.outputs)):
+        history.values[slot, np.uintp(inputs + i)] = work.outputs[i]
+        history.dropped[slot, i] = sample.dropped[i] and not stuck[i]["stuck"]
+    for i in range(len(work.context)):
+        history.values[slot, inputs + len(work.outputs) + i] = work.context[i]
+
+
+@hot_routine
+def _write(results: Vector, reported: Reported, gains: Gains, sample: Sample) -> None:
+    clock, first = sample.clock[0], 1 + 2 * len(reported.places)
+    estimates, residuals, rejected = results[1:first], results[first:], 0
+    for i in range(len(reported.places)):
+        place = np.uintp(reported.places[i])
+        sigma = gains.sigma[place] * reported.units[i]
+        value = sample.work.estimate[place] * reported.units[i]
+        estimates[np.uintp(2 * i)] = np.nan if np.isnan(sigma) else value
+        estimates[np.uintp(2 * i + 1)] = sigma
+    for i in range(len(sample.residual)):
+        residuals[i] = sample.residual[i]
+        rejected += sample.dropped[i]
+    results[0], counts = clock["time"] / 1e6, residuals[len(sample.residual) :]
+    counts[0], counts[1] = rejected, clock["alarms"]
+
+
+@hot_routine
+def _needs_a_decision(clocks: Records, count: int) -> bool:
+    clock = clocks[0]
+    triggers, heeded = clock["triggers"], NOTICE
+    if clock["mode"] == Mode.NORMAL:
+        heeded |= EXCEEDANCE | (CHANGE | FAULT_CHANGE) * (count >= clock["held_off_until"])
+    elif triggers & CHANGE:
+        clock["abnormal_at"] = count
+    return bool(triggers & heeded or count >= clock["review_at"])
+
+
+@kernel
+def bundled(loop: Loop) -> Bundle:
+    return Bundle(loop)
+
+
+@kernel
+def filter_samples(
+    bundle: Bundle, times: Integers, values: Matrix, table: Matrix, dropped: Mask, first: int
+) -> int:
+    """Fills `table` from row `first`. Returns the row that needs a decision, or −1 at the end.
+
+    values: the inputs, the outputs and the context. dropped: filled too, unless it has no rows.
+    """
+    system, belief, gains, offsets, per_unit, reported, gate, sample, detectors, history = (
+        bundle.items
+    )
+    clock, work, failure = sample.clock[0], sample.work, system.variation.failure
+    for row in range(first, len(times)):
+        count = clock["count"]
+        if count - history.newer.before[0] >= STRIDE:
+            save(history.older, history.newer.before[0], history.newer.held, history.newer.belief)
+            save(history.newer, count, work.held, belief)
+        interval = interval_of(system, times[row] - clock["time"]) if count > 0 else 0
+        history.times[count % WINDOW], history.intervals[count % WINDOW] = times[row], interval
+        clock["count"], clock["time"] = count + 1, times[row]
+        triggers = _take(sample, values[row], offsets, per_unit, detectors.stuck.state)
+
+        untested, failure[0] = True, NO_FAILURE
+        while True:
+            if not (gains_hold(gains, work, interval) and innovate(system, belief, gains, work)):
+                interval = replan(system, belief, gains, work, interval)
+                aim(gate, sample, gains)
+            if not drop_worst(gate, sample, detectors.runs.state, untested):
+                break
+            untested = False
+        correct(system, belief, gains, work)
+        if len(work.context):
+            try_next_step(system, work.context, work.inputs, belief.mean)
+            triggers |= NOTICE * (failure[0] != NO_FAILURE)
+
+        _test_faults(sample, reported, gains)
+        clock["triggers"] = triggers | scan_all(detectors, sample)
+
+        _remember(history, count % WINDOW, sample, detectors.stuck.state)
+        _write(table[row], reported, gains, sample)
+        for i in range(dropped.shape[1] if len(dropped) else 0):
+            dropped[row, i] = sample.dropped[i]
+        if _needs_a_decision(sample.clock, count):
+            return row
+    return -1

@@ -1,0 +1,42 @@
+"""The pipeline's mode, and the counters that all its stages share."""
+
+from enum import IntEnum
+
+import numpy as np
+
+STRIDE = 128  # samples between snapshots of the filter; a longer one makes each GLR test dearer
+WINDOW = 2 * STRIDE  # the most samples that can be filtered again
+NEVER = 2**62  # a sample number
+
+
+class Mode(IntEnum):
+    """How far the residuals can be trusted. Checkpoints hold these numbers.
+
+    NORMAL → MISMATCH        no hypothesis explains the samples
+    MISMATCH → NORMAL        the residuals have been normal for long enough, or a sensor is stuck
+    NORMAL ⇄ OUT_OF_CONTROL  a control chart passes its limit, and all of them fall back
+    """
+
+    NORMAL = 0
+    # Nothing is isolated but a stuck sensor, and no outlier is reported.
+    MISMATCH = 1
+    # Likewise, and no value is dropped. Nor is a sensor stuck, since a trip stills every signal.
+    OUT_OF_CONTROL = 2
+
+
+def record(**fields: type) -> np.dtype[np.void]:
+    return np.dtype(list(fields.items()), align=True)
+
+
+# A field that ends in `_at` or `_until` is a sample's number.
+CLOCK = record(
+    count=np.int64,  # samples since the filter started
+    time=np.int64,  # of the last sample, in microseconds
+    mode=np.int64,
+    triggers=np.int64,  # what the detectors said of the last sample
+    alarms=np.int64,  # how many are active
+    review_at=np.int64,  # when the next episode is due for a review
+    held_off_until=np.int64,  # before this, no change is examined
+    hold_off=np.int64,  # how many samples that last was
+    abnormal_at=np.int64,  # when the residuals were last abnormal, in MISMATCH
+)

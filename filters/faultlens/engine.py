@@ -1,0 +1,131 @@
+"""One model's filter and diagnosis, from their start, as a value that can be saved."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from faultlens.arrays import Integers, Mask, Matrix
+from faultlens.checkpoint import Arrays, named_arrays
+from faultlens.diagnosis.alarms.alarm import Alarm
+from faultlens.diagnosis.alarms.episode import Episode
+from faultlens.diagnosis.alarms.episodes import Episodes
+from faultlens.diagnosis.design import Design
+from faultlens.diagnosis.isolation.exceedances import Exceedance
+from faultlens.diagnosis.pipeline import Pipeline
+from faultlens.diagnosis.residuals.augmented import Accommodation
+from faultlens.diagnosis.residuals.filter import NO_MASK, ResidualFilter, refuse_failure
+from faultlens.estimators.context import Clock
+from faultlens.estimators.form import Form, Recipe
+from faultlens.estimators.plain import PlainFilter
+from faultlens.model import Model
+from faultlens.model.scaling import Scales, natural_scales
+
+
+class Blueprint:
+    """All that follows from a model. saved: a checkpoint's arrays, whose units are then kept."""
+
+    def __init__(self, model: Model, form: Form, saved: Arrays | None = None) -> None:
+        def scales(name: str, recipe: Recipe) -> Scales:
+            if saved is None:
+                return natural_scales(recipe.tuned_on or recipe.model)
+            return Scales(*(saved[f"{name}.{field}"].copy() for field in Scales._fields))
+
+        self.model, self.form, watched = model, form, form.watched
+        self.scales = {"scales": scales("scales", watched)}
+        if form.reported:
+            self.scales["reported.scales"] = scales("reported.scales", form.reported)
+        self.design = Design(watched.model, self.scales["scales"], watched.law, form.suspects)
+
+
+class Engine:
+    def __init__(self, blueprint: Blueprint, first_number: int) -> None:
+        self.blueprint, self.episodes = blueprint, Episodes(first_number)
+        model, design, reported = blueprint.model, blueprint.design, blueprint.form.reported
+        self.pipeline, self.clock = Pipeline(design, self.episodes), Clock(model)
+        # With the gate off, the estimates come from a second filter that the diagnosis leaves be.
+        self._ungated = None
+        if not model.alarms.gate:
+            self._ungated = ResidualFilter(design, design.calibration.without_tests())
+        self.reported = None
+        if reported is not None:
+            scales = blueprint.scales["reported.scales"]
+            self.reported = PlainFilter(reported, scales, model.result_fields)
+
+    def run(self, times: Integers, values: Matrix, distrusted: Mask = NO_MASK) -> Matrix:
+        """distrusted: unless it has no rows, gets the values that the estimates do without.
+
+        After a DataError the engine is of no more use.
+        """
+        model, watched = self.blueprint.model, self.blueprint.design.model
+        if len(times) == 0:
+            return np.empty((0, len(model.result_fields)))
+        if model.program is None and self.reported is None:
+            return self._diagnose(times, values, distrusted)
+
+        inputs, outputs, parameters = np.hsplit(values, [len(model.inputs), len(model.parts)])
+        intervals, context = self.clock.advance(times, parameters)
+        suspects = np.zeros((len(times), len(watched.inputs) - len(model.inputs)))
+        if not len(distrusted):
+            distrusted = np.zeros(outputs.shape, dtype=np.bool_)
+        found = self._diagnose(times, np.hstack([inputs, suspects, outputs, context]), distrusted)
+        if self.reported is None:
+            return found
+
+        table, reported = np.empty((len(times), len(model.result_fields))), self.reported
+        table[:, [model.result_fields.index(field) for field in watched.result_fields]] = found
+        for first in range(0, len(times), reported.block):
+            rows = slice(first, first + reported.block)
+            trace, _ = reported.filter(
+                intervals[rows], values[rows], context[rows], distrusted[rows]
+            )
+            refuse_failure(model, reported.system, int(times[rows][trace.failed[0]]))
+            reported.write(table[rows], trace.estimates, trace.sigmas)
+        return table
+
+    def _diagnose(self, times: Integers, values: Matrix, distrusted: Mask) -> Matrix:
+        table = np.empty((len(times), len(self.blueprint.design.model.result_fields)))
+        self.pipeline.run(times, values, table, distrusted)
+        if self._ungated is not None:
+            alarms, row = table[:, -1].copy(), -1
+            while (row := self._ungated.run(times, values, table, row + 1, distrusted)) >= 0:
+                pass
+            table[:, -1] = alarms
+        return table
+
+    def arrays(self) -> dict[str, NDArray[Any]]:
+        """Views of every array that is state. The gains are not: they follow from the belief."""
+        parts: dict[str, Any] = {}
+        filters = self.pipeline.filter, self.pipeline.nominal, self._ungated
+        for name, each in zip(("filter", "nominal", "ungated"), filters, strict=True):
+            state = each.state(with_history=name == "filter") if each else {}
+            parts |= {f"{name}.{key}": part for key, part in state.items()}
+        if self.reported is not None:
+            parts |= {f"reported.{name}": view for name, view in self.reported.arrays().items()}
+        if self.reported is not None or self.blueprint.model.program is not None:
+            parts |= {"clock.times": self.clock.times, "clock.last": self.clock.last}
+        parts |= self.blueprint.scales
+        return dict(pair for name, part in parts.items() for pair in named_arrays(name, part))
+
+    def header(self) -> dict[str, Any]:
+        """The state that is not in arrays."""
+        pipeline = self.pipeline
+        return {
+            "next_number": self.episodes.next_number,
+            "episodes": list(self.episodes.active.values()),
+            "published": list(self.episodes.published.values()),
+            "accommodations": pipeline.filter.accommodations,
+            "exceedances": list(pipeline.exceedances.open.items()),
+            "absurd_inputs": pipeline.exceedances.absurd_inputs,
+        }
+
+    def restore(self, header: dict[str, Any], arrays: Arrays) -> None:
+        pipeline, episodes = self.pipeline, self.episodes
+        episodes.next_number = header["next_number"]
+        episodes.active = {item["number"]: Episode(**item) for item in header["episodes"]}
+        episodes.published = {item["number"]: Alarm(**item) for item in header["published"]}
+        pipeline.filter.accommodate(Accommodation(**item) for item in header["accommodations"])
+        pipeline.exceedances.open = {key: Exceedance(**item) for key, item in header["exceedances"]}
+        pipeline.exceedances.absurd_inputs = header["absurd_inputs"]
+        for name, view in self.arrays().items():
+            view[...] = arrays.get(name, view)  # What is newer than the checkpoint starts afresh.

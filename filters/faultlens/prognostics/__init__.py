@@ -1,0 +1,1 @@
+"""What the plant will do next."""
