@@ -92,7 +92,7 @@ print(json.dumps([sums.tolist(), *rest]))
     [
         pytest.param("", None, id="hooks"),
         pytest.param("numba.__version__ = '0.680.0'", "not tested with Numba 0.680.0", id="newer"),
-        pytest.param("del numba.core.codegen.JITCodeLibrary", "JITCodeLibrary", id="no class"),
+        pytest.param("numba.core.codegen.JITCodeLibrary = object", "add_ir_module", id="missing"),
     ],
 )
 def test_compiled_code_gives_the_same_numbers(tmp_path, change, warning):

@@ -1,32 +1,48 @@
-"""All use of Numba's private parts."""
+"""All use of Numba's private parts. None of it is needed for a right result.
+
+`benchmarks/numba_hooks.py` measures what each hook gains. Where a part is missing, importing this
+file fails, and `compiled.py` goes on with Numba's public interface.
+"""
 
 from collections.abc import Callable
 from functools import cache
+from operator import attrgetter
 from typing import Any
 
 import numba
 from llvmlite import ir  # type: ignore[import-untyped]
-from numba.core import cgutils, compiler, cpu, registry
+from numba.core import cgutils
+from numba.core.base import BaseContext
 from numba.core.codegen import JITCodeLibrary
+from numba.core.compiler import CompileResult, Flags, compile_extra
+from numba.core.cpu import FastMathOptions
+from numba.core.registry import cpu_target
 from numba.core.runtime.context import NRTContext
 from numba.core.typing.templates import AbstractTemplate, infer_global
 from numba.extending import lower_builtin
 
 types: Any = numba.types  # its stubs leave out what extensions use
 
+# A missing method would show only in the middle of a compilation, or not at all if we override it.
+attrgetter("add_ir_module", "_optimize_final_module", "_finalize_final_module")(JITCodeLibrary)
+attrgetter("subtarget", "add_linking_libs", "active_code_library", "call_internal")(BaseContext)
+attrgetter("no_compile", "no_cpython_wrapper", "no_cfunc_wrapper", "nrt", "fastmath")(Flags)
+attrgetter("get_meminfos", "incref", "decref")(NRTContext)
+attrgetter("entry_point", "fndesc", "library")(CompileResult)
+
 _BORROWED: set[type] = set()
 _ROUTINES: set[str] = set()  # their symbols
 
 
 def borrowed(*tuples: type) -> None:
-    """Named tuples that only Python makes. They outlive the kernel, so none counts them."""
+    """Routines will not count references to the arrays in these named tuples."""
     _BORROWED.update(tuples)
 
 
 class _PrivateCounts(NRTContext):  # type: ignore[misc]
     """Reference counts for routines, whose arrays no other thread can hold.
 
-    Numba's own are atomic, and on small matrices they took a third of the time.
+    Numba's own are atomic, which is slow beside the work on a small matrix.
     """
 
     def get_meminfos(self, builder: Any, ty: Any, val: Any) -> Any:
@@ -93,6 +109,7 @@ class _Unfinished(JITCodeLibrary):  # type: ignore[misc]
 
 
 def _keep_loops_plain(function: Any) -> None:
+    """Tells LLVM neither to unroll nor to vectorise them."""
     module, earlier, one = function.module, set(), ir.IntType(32)(1)
     hints = [
         module.add_metadata(["llvm.loop.unroll.disable"]),
@@ -122,19 +139,21 @@ def _keep_routines_private(kernel_library: Any) -> None:
 def register(
     function: Callable[..., Any], body: Callable[..., Any], hot: bool, plain: bool
 ) -> None:
+    """Where compiled code calls `function`, link `body`'s unfinished code into it."""
+
     @cache
     def compile_for(arguments: tuple[Any, ...]) -> Any:
-        flags = compiler.Flags()
+        flags = Flags()
         flags.no_compile = flags.no_cpython_wrapper = flags.no_cfunc_wrapper = True
         flags.error_model, flags.nrt = "numpy", not hot
-        flags.fastmath = cpu.FastMathOptions({"reassoc", "contract"} if hot else False)
-        typing, target = registry.cpu_target.typing_context, registry.cpu_target.target_context
+        flags.fastmath = FastMathOptions({"reassoc", "contract"} if hot else False)
+        typing, target = cpu_target.typing_context, cpu_target.target_context
         if not hot:
             target = target.subtarget(cached_internal_func={})
             target.nrt = _PrivateCounts(target, True)
         library = _Unfinished(target.codegen(), body.__name__)
         library.inline, library.plain = hot, plain
-        return compiler.compile_extra(typing, target, body, arguments, None, flags, {}, library)
+        return compile_extra(typing, target, body, arguments, None, flags, {}, library)
 
     class Typing(AbstractTemplate):  # type: ignore[misc]
         key = function
