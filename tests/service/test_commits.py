@@ -16,7 +16,7 @@ from faultlens_service.ingest import monitors
 from faultlens_service.ingest import submission as ingest
 from faultlens_service.ingest.commits import Commits
 from faultlens_service.ingest.monitors import Monitors
-from faultlens_service.ingest.submission import Delivery, Ingest
+from faultlens_service.ingest.submission import Ingest, Submission
 from faultlens_service.plants.feed import POLL_SECONDS, Feed
 from faultlens_service.plants.fleet import Fleet
 from faultlens_service.plants.forecasts import Forecasts
@@ -70,7 +70,7 @@ def worker(database):
 
 
 def delivery(plant, rows):
-    return Delivery(plant, json.dumps(rows).encode(), read_json)
+    return Submission(plant, json.dumps(rows).encode(), read_json)
 
 
 def goes_on_alike(restored, model, before, after):

@@ -17,7 +17,7 @@ from faultlens_service.errors import UnknownPlantError
 from faultlens_service.ingest import gathering
 from faultlens_service.ingest.flusher import Flusher
 from faultlens_service.ingest.monitors import Monitors
-from faultlens_service.ingest.submission import Delivery, Ingest
+from faultlens_service.ingest.submission import Ingest, Submission
 from faultlens_service.plants.fleet import Fleet
 from faultlens_service.store import plants, samples
 from faultlens_service.store.database import Database
@@ -57,7 +57,7 @@ class Replica:
 
 
 def delivery(plant, rows, gather=False):
-    return Delivery(plant, json.dumps(rows).encode(), read_json, gather)
+    return Submission(plant, json.dumps(rows).encode(), read_json, gather)
 
 
 def pieces(text):

@@ -11,7 +11,7 @@ from faultlens.telemetry.records import read_json
 from faultlens_service import clock
 from faultlens_service.alarms import silence
 from faultlens_service.errors import UnavailableError
-from faultlens_service.ingest.submission import Delivery
+from faultlens_service.ingest.submission import Submission
 from faultlens_service.service import Service
 from faultlens_service.settings import Settings
 from faultlens_service.store.plants import Pace
@@ -85,7 +85,7 @@ def test_the_services_own_downtime_is_no_plants_silence(kind, new_database, monk
     with closing(service.database):
         service.database.migrate()
         service.fleet.put("tank", load_model(TANK))
-        service.ingest.submit(Delivery("tank", b'{"a": 0}', read_json))
+        service.ingest.submit(Submission("tank", b'{"a": 0}', read_json))
         assert alarms_after(service, 8) == 0
         if downtime == "restart":
             seconds[0] += 600

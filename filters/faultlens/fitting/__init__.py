@@ -12,7 +12,7 @@ import numpy as np
 
 from faultlens.errors import DataError
 from faultlens.fitting.report import Fit, Progress
-from faultlens.fitting.sources import Record, Wanted
+from faultlens.fitting.sources import RawRecord, Wanted
 from faultlens.fitting.writing import save_model
 from faultlens.model import Model, load_model
 from faultlens.model.reading import Reading, ReadingOptions
@@ -62,7 +62,7 @@ def fit_with_report(
         wanted = Wanted((*_names(inputs), *_names(outputs)), Reading().overridden(options))
     else:
         wanted = Wanted(model.signals, model.reading.overridden(options), model.sample_period)
-    records = [Record(each, wanted) for each in (data if _is_several(data) else [data])]
+    records = [RawRecord(each, wanted) for each in (data if _is_several(data) else [data])]
     found = _fit(records, inputs, outputs, ignore, model, progress)
     missing = by_signal(sum((record.missing for record in records), Counter()))
     return replace(
@@ -73,7 +73,7 @@ def fit_with_report(
 
 
 def _fit(
-    sources: list[Record],
+    sources: list[RawRecord],
     inputs: _Names | None,
     outputs: _Names | None,
     ignore: _Names | None,

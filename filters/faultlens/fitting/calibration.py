@@ -9,7 +9,7 @@ from scipy import signal, special
 
 from faultlens.arrays import Mask, Matrix, Vector
 from faultlens.diagnosis.detection import ewma as screen
-from faultlens.fitting.validation import GATE, Block, covariance, widened
+from faultlens.fitting.validation import GATE, HeldOutBlock, covariance, widened
 from faultlens.model.plant import AlarmSettings
 
 Item = TypeVar("Item")
@@ -49,9 +49,9 @@ class Calibration:
 
 
 def calibrate(
-    blocks: list[Block], least_sigma: Vector, drifting: Mask, looks: Vector
+    blocks: list[HeldOutBlock], least_sigma: Vector, drifting: Mask, looks: Vector
 ) -> Calibration:
-    """looks: see `Drift`."""
+    """looks: see `DriftSurvey`."""
     first_guess = widened(covariance(blocks), least_sigma)
     sizes = [np.abs(_residuals(b.innovations, first_guess), dtype=np.float32) for b in blocks]
 

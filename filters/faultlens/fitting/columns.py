@@ -21,7 +21,7 @@ EMPTY = "it has no values"
 _INDEX_NAME = re.compile(r"Unnamed: \d+(\.\d+)?|__index_level_\d+__")
 
 
-class Choice(NamedTuple):
+class ColumnChoice(NamedTuple):
     inputs: tuple[str, ...]
     outputs: tuple[str, ...]
     dropped: dict[str, str]
@@ -34,7 +34,7 @@ def choose_columns(
     inputs: Sequence[str],
     outputs: Sequence[str] | None,
     ignore: Sequence[str],
-) -> Choice:
+) -> ColumnChoice:
     """listings: each record's label and columns. A signal is named as its column is."""
     found: dict[str, dict[str, Listed]] = {}  # name → record → column
     for number, (label, columns) in enumerate(listings):
@@ -85,7 +85,7 @@ def choose_columns(
         if 0 < len(column.unit) <= MAX_NAME_LENGTH
     }
     blank = {name for name in used[1] if any(c.kind == "blank" for c in found[name].values())}
-    return Choice(tuple(used[0]), tuple(used[1]), dropped, units, set() if outputs else blank)
+    return ColumnChoice(tuple(used[0]), tuple(used[1]), dropped, units, set() if outputs else blank)
 
 
 def split_names(lists: Sequence[str] | None) -> list[str] | None:

@@ -15,12 +15,12 @@ _AVERAGED_POINTS = 300
 _MOST_POINTS = 20_000
 
 
-class Drift(NamedTuple):
+class DriftSurvey(NamedTuple):
     looks: Vector  # for each output: the independent looks at its level that the records give
     choices: list[Mask]  # the sets of outputs that may be taken to drift
 
 
-def find_drift(series: Series) -> Drift:
+def find_drift(series: Series) -> DriftSurvey:
     """Where the inputs explain most of a slow output, its level may be of use even so."""
     rest = _unexplained(series)
     looks = np.array(
@@ -28,7 +28,7 @@ def find_drift(series: Series) -> Drift:
     )
     slow = looks < _LEAST_LOOKS
     surely = slow & (rest.var(axis=0) > _MOSTLY_INPUTS)
-    return Drift(looks, [surely, slow] if (slow != surely).any() else [surely])
+    return DriftSurvey(looks, [surely, slow] if (slow != surely).any() else [surely])
 
 
 def _fewest_looks(values: Vector) -> float:

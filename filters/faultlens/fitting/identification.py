@@ -26,7 +26,7 @@ _LEVEL_WORTH, _LEVEL_RISK = 0.05, 0.01  # shares of an innovation's variance
 
 
 @dataclass(frozen=True, eq=False)
-class Candidate:
+class CandidateModel:
     states: int
     regression: Regression | None  # None for a subspace model
     fitted_without: Callable[[int | None], Predictor]
@@ -36,7 +36,7 @@ class Candidate:
 class Identified:
     """`candidate` works on the changes of the outputs that drift, and `predictor` on levels."""
 
-    candidate: Candidate
+    candidate: CandidateModel
     drifting: Mask
     change_scale: Vector
     noise: Matrix
@@ -104,18 +104,18 @@ class _Attempt:
         self.cost = cost + 2 * float(np.log(changes[drifting]).sum())
         self._noise = self.best.held_out_noise(moments)
 
-    def identified(self, candidate: Candidate, noise: Matrix | None = None) -> Identified:
+    def identified(self, candidate: CandidateModel, noise: Matrix | None = None) -> Identified:
         if noise is None:
             scale = np.where(self.drifting, self._changes, 1.0)
             noise = widened(self._noise * scale * scale[:, None], self._least)
         lags = self.moments.lags
         return Identified(candidate, self.drifting, self._changes, noise, lags, self._closed)
 
-    def autoregression(self, regression: Regression) -> Candidate:
+    def autoregression(self, regression: Regression) -> CandidateModel:
         fitted = cache(partial(regression.predictor, self.moments))
-        return Candidate(regression.lags * self.moments.outputs, regression, fitted)
+        return CandidateModel(regression.lags * self.moments.outputs, regression, fitted)
 
-    def candidates(self) -> Iterator[Candidate]:
+    def candidates(self) -> Iterator[CandidateModel]:
         yield from (self.autoregression(r) for r in self._small if r.lags <= self.best.lags)
         # A past somewhat longer than pays by itself costs a reduced model little.
         best = int(np.argmin([cost for _, cost in self._regressions]))
@@ -123,7 +123,7 @@ class _Attempt:
             subspace = cache(partial(Subspace, self.moments, long, self._noise))
             most = min(subspace(None).most_states, self._most_states)
             for order in (order for order in _ORDERS if order <= most):
-                yield Candidate(order, None, cache(partial(_reduced, subspace, order)))
+                yield CandidateModel(order, None, cache(partial(_reduced, subspace, order)))
 
 
 def _reduced(

@@ -15,7 +15,7 @@ from faultlens.fitting.realisation import alarm_keys, plant_keys
 from faultlens.fitting.records import read_records
 from faultlens.fitting.report import Fit, Progress, SignalQuality
 from faultlens.fitting.series import Series, prepare
-from faultlens.fitting.validation import Block, held_out
+from faultlens.fitting.validation import HeldOutBlock, held_out
 from faultlens.model import load_model
 from faultlens.model.values import listed
 
@@ -93,7 +93,7 @@ def _in_units(series: Series, outputs: Matrix) -> Matrix:
     return series.centre[own] + series.scale[own] * outputs
 
 
-def _predictions(blocks: list[Block], plotted: slice) -> Matrix:
+def _predictions(blocks: list[HeldOutBlock], plotted: slice) -> Matrix:
     rows = [slice(-block.rows.start % plotted.step, None, plotted.step) for block in blocks]
     return np.vstack(
         [
@@ -104,7 +104,7 @@ def _predictions(blocks: list[Block], plotted: slice) -> Matrix:
 
 
 def _qualities(
-    series: Series, found: Identified, blocks: list[Block], holds: Vector, variances: Vector
+    series: Series, found: Identified, blocks: list[HeldOutBlock], holds: Vector, variances: Vector
 ) -> Iterator[SignalQuality]:
     for i, name in enumerate(series.outputs):
         errors = np.concatenate(

@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from faultlens.fitting.columns import TEXT, Choice, why_no_signal, why_not
+from faultlens.fitting.columns import TEXT, ColumnChoice, why_no_signal, why_not
 from faultlens.fitting.records import read_chosen
 from faultlens.fitting.series import why_useless
-from faultlens.fitting.sources import Source
+from faultlens.fitting.sources import RecordReader
 from faultlens.telemetry.listing import Listed
 
 
@@ -18,13 +18,13 @@ class Column(NamedTuple):
     dropped: str | None  # why a fit would leave it out, unless asked for it
 
 
-def preview(source: Source, listed: list[Listed], *, whole: bool) -> list[Column]:
+def preview(source: RecordReader, listed: list[Listed], *, whole: bool) -> list[Column]:
     """whole: whether to read every row. If not, a column is judged by its first cells."""
     dropped = {c.name: why for c in listed if (why := why_not(c.name, [c.kind]))}
     usable = tuple(c.name for c in listed if c.name not in dropped)
     if whole and any(c.kind == "numbers" and c.name in usable for c in listed):
         blank = {c.name for c in listed if c.kind == "blank"}
-        choice, _, [table] = read_chosen([source], Choice((), usable, dropped, {}, blank))
+        choice, _, [table] = read_chosen([source], ColumnChoice((), usable, dropped, {}, blank))
         for name, values in zip(choice.outputs, table.T, strict=True):
             if why := why_no_signal(name, [values]) or why_useless(values[np.isfinite(values)]):
                 dropped[name] = why

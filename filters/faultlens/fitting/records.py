@@ -10,8 +10,8 @@ import numpy as np
 
 from faultlens.arrays import Integers, Matrix
 from faultlens.errors import DataError
-from faultlens.fitting.columns import EMPTY, TEXT, Choice, choose_columns, why_no_signal
-from faultlens.fitting.sources import Source, in_time_order, open_sources
+from faultlens.fitting.columns import EMPTY, TEXT, ColumnChoice, choose_columns, why_no_signal
+from faultlens.fitting.sources import RecordReader, in_time_order, open_sources
 from faultlens.telemetry.batch import MICROSECONDS, NO_TIME
 from faultlens.telemetry.cells import shown
 
@@ -21,7 +21,7 @@ _BLOCK_ROWS = 4096
 
 
 @dataclass(frozen=True, eq=False)
-class Records:
+class TrainingData:
     """One table for each source."""
 
     inputs: tuple[str, ...]
@@ -40,7 +40,7 @@ def read_records(
     inputs: Sequence[str] = (),
     outputs: Sequence[str] | None = None,
     ignore: Sequence[str] = (),
-) -> Records:
+) -> TrainingData:
     """With no `outputs`, every column of numbers that has no other part is one."""
     with ExitStack() as files:
         opened = open_sources(sources, files)
@@ -74,7 +74,7 @@ def read_records(
         table = _with_columns(tables[at], kept)
         times[at], tables[at] = in_time_order(times[at], table, period, label, warnings)
     units = {name: unit for name, unit in choice.units.items() if name in used}
-    return Records(
+    return TrainingData(
         choice.inputs,
         used[len(choice.inputs) :],
         period,
@@ -88,8 +88,8 @@ def read_records(
 
 
 def read_chosen(
-    sources: list[Source], choice: Choice
-) -> tuple[Choice, list[Integers], list[Matrix]]:
+    sources: list[RecordReader], choice: ColumnChoice
+) -> tuple[ColumnChoice, list[Integers], list[Matrix]]:
     while True:
         _require_outputs(choice.outputs, choice.dropped)
         try:

@@ -7,7 +7,7 @@ import numpy as np
 from faultlens.arrays import Integers, Mask, Matrix, Vector
 from faultlens.errors import DataError
 from faultlens.fitting import traits
-from faultlens.fitting.records import Records
+from faultlens.fitting.records import TrainingData
 from faultlens.model.values import MAX_NAMES, listed
 from faultlens.telemetry.batch import MICROSECONDS
 
@@ -49,7 +49,7 @@ class Series:
         self.centre = self.centre + shift * self.scale
 
 
-def prepare(records: Records) -> Series:
+def prepare(records: TrainingData) -> Series:
     names, inputs = records.inputs + records.outputs, len(records.inputs)
     _refuse_too_few(sum(map(len, records.tables)), 1)
     places, ages, times = _steps(records)
@@ -99,7 +99,7 @@ def prepare(records: Records) -> Series:
     )
 
 
-def _steps(records: Records) -> tuple[Integers, Integers, Integers]:
+def _steps(records: TrainingData) -> tuple[Integers, Integers, Integers]:
     """Each sample's row, and each row's age and time. A short gap gets rows, as a filter steps."""
     period = records.sample_period * MICROSECONDS
     steps = np.concatenate(

@@ -30,7 +30,7 @@ class Wanted(NamedTuple):
 
 
 @dataclass(eq=False)
-class Record:
+class RawRecord:
     """Data and how to read it. Reading it fills in the rest, for the report."""
 
     data: Any
@@ -39,11 +39,11 @@ class Record:
     sheets: dict[str, str] = field(default_factory=dict)  # by the record's label
 
 
-class Source:
-    """A Record, what `Monitor.run` takes, or the bytes of a file. `files` closes what it opens."""
+class RecordReader:
+    """data: a RawRecord, what `Monitor.run` takes, or bytes. `files` closes what it opens."""
 
     def __init__(self, data: Any, label: str, files: ExitStack, *, alone: bool) -> None:
-        self._record = data if isinstance(data, Record) else Record(data)
+        self._record = data if isinstance(data, RawRecord) else RawRecord(data)
         data, wanted = self._record.data, self._record.wanted
         self.label, self._place = label, None if alone else label
         self.file: File | None = None
@@ -89,11 +89,11 @@ class Source:
         return iter([read_columns(self._record.data, wanted)])
 
 
-def open_sources(sources: Sequence[Any], files: ExitStack) -> list[Source]:
+def open_sources(sources: Sequence[Any], files: ExitStack) -> list[RecordReader]:
     if not sources:
         raise DataError("There is no data. Give at least one record of the healthy plant.")
     return [
-        Source(data, f"record {number}", files, alone=len(sources) == 1)
+        RecordReader(data, f"record {number}", files, alone=len(sources) == 1)
         for number, data in enumerate(sources, 1)
     ]
 

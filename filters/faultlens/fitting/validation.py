@@ -16,7 +16,7 @@ _RUN_UP = 300  # rows before a block, in which the predictor forgets its start
 
 
 @dataclass(frozen=True, eq=False)
-class Block:
+class HeldOutBlock:
     rows: slice
     errors: Errors  # of those rows
     scored: Mask  # the rows that have a past and a value
@@ -35,7 +35,7 @@ def held_out(
     *,
     gate: float = GATE,
     most_rows: int | None = None,
-) -> Iterator[Block]:
+) -> Iterator[HeldOutBlock]:
     """noise: a first guess at the innovations' covariance. most_rows: of each block."""
     usable, precision = usable_rows(series, lags), np.linalg.inv(noise)
     for number, (start, end) in enumerate(pairwise(block_edges(series, usable))):
@@ -52,10 +52,12 @@ def held_out(
         # One upset in healthy data must not blind the model.
         peaks = np.abs(errors.innovations @ (precision / np.sqrt(np.diag(precision)))).max(axis=1)
         tamed = errors.innovations[scored] / np.maximum(peaks[scored] / gate, 1.0)[:, None]
-        yield Block(slice(start, end), errors, scored, tamed.T @ tamed + noise @ unseen @ noise)
+        yield HeldOutBlock(
+            slice(start, end), errors, scored, tamed.T @ tamed + noise @ unseen @ noise
+        )
 
 
-def covariance(blocks: list[Block]) -> Matrix:
+def covariance(blocks: list[HeldOutBlock]) -> Matrix:
     total = np.sum([block.products for block in blocks], axis=0)
     return np.asarray((total + total.T) / 2 / sum(int(block.scored.sum()) for block in blocks))
 

@@ -19,7 +19,7 @@ from faultlens.model.extension import Source, with_source
 from faultlens.model.names import Names, read_names
 from faultlens.model.noise import guards, read_noise
 from faultlens.model.plant import Matrices, Model, Slopes, UnknownInput
-from faultlens.model.processes import Clock
+from faultlens.model.processes import TimeBase
 from faultlens.model.reading import read_reading, read_tags
 from faultlens.model.unknowns import Declared, Surroundings, read_unknowns
 
@@ -42,7 +42,7 @@ def read_document(written: Any) -> Model:
     if missing := [key for key in _REQUIRED if not {key, _STANDS_FOR.get(key)} & document.keys()]:
         raise ModelError(f"The model needs {values.listed(missing)}.", field=missing[0])
     _read_plain_values(document)
-    clock = Clock(document["sample_period"], document.get("dynamics") == "continuous")
+    clock = TimeBase(document["sample_period"], document.get("dynamics") == "continuous")
     estimator, options = settings.read_estimator(document)
     names = read_names(document)
     states, inputs, outputs, parameters = names
@@ -180,7 +180,9 @@ def _unit(value: Any, field: str) -> str:
     return values.text(value, field, values.MAX_NAME_LENGTH)
 
 
-def _finished(item: Declared, units: dict[str, str], linker: Linker, clock: Clock) -> UnknownInput:
+def _finished(
+    item: Declared, units: dict[str, str], linker: Linker, clock: TimeBase
+) -> UnknownInput:
     unknown, process = item.unknown, None
     if item.dynamics:
         Q = linker.transition(item.dynamics.Q)
@@ -192,7 +194,7 @@ def _finished(item: Declared, units: dict[str, str], linker: Linker, clock: Cloc
     return replace(unknown, unit=unit, process=process, slopes=slopes)
 
 
-def _with_coloured_noise(model: Model, item: Declared, linker: Linker, clock: Clock) -> Model:
+def _with_coloured_noise(model: Model, item: Declared, linker: Linker, clock: TimeBase) -> Model:
     finished = _finished(item, {}, linker, clock)
     process = finished.process
     assert process

@@ -18,7 +18,7 @@ MAX_ORDER = 20
 _MARGIN = 1e-12  # a pole this near the edge of stability is on it
 
 
-class Clock(NamedTuple):
+class TimeBase(NamedTuple):
     period: float
     continuous: bool
 
@@ -33,7 +33,7 @@ class Dynamics(NamedTuple):
 
 
 def read_dynamics(
-    entry: dict[str, Any], field: str, clock: Clock, reader: Reader
+    entry: dict[str, Any], field: str, clock: TimeBase, reader: Reader
 ) -> Dynamics | None:
     given = {key for key in KEYS if key in entry}
     if not given:
@@ -60,7 +60,7 @@ def read_dynamics(
     return Dynamics(A, Q, P0, axis)
 
 
-def process(dynamics: Dynamics, Q: Matrix, field: str, clock: Clock) -> Process:
+def process(dynamics: Dynamics, Q: Matrix, field: str, clock: TimeBase) -> Process:
     """Q: that of `dynamics`, with registers for its expressions."""
     A, _, P0, axis = dynamics
     typical = matrices.covariance(Q.astype(float), f"{field}.Q", axis)
@@ -74,7 +74,7 @@ def process(dynamics: Dynamics, Q: Matrix, field: str, clock: Clock) -> Process:
     return Process(A, Q, np.diag(np.full(len(A), np.inf)) if P0 is None else P0)
 
 
-def stationary(A: Matrix, Q: Matrix, clock: Clock) -> Matrix | None:
+def stationary(A: Matrix, Q: Matrix, clock: TimeBase) -> Matrix | None:
     """The covariance that the process settles to, if it does."""
     poles = np.linalg.eigvals(A)
     growth = poles.real * clock.period if clock.continuous else np.abs(poles) - 1
@@ -90,7 +90,7 @@ def stationary(A: Matrix, Q: Matrix, clock: Clock) -> Matrix | None:
     return (Q + Q.T) / 2 if settled else None
 
 
-def variance(process: Process, clock: Clock) -> float:
+def variance(process: Process, clock: TimeBase) -> float:
     """That of its value once settled. If it never settles, what one step adds."""
     Q = process.Q.astype(float)
     settled = stationary(process.A, Q, clock)
@@ -99,7 +99,7 @@ def variance(process: Process, clock: Clock) -> float:
     return float(settled[0, 0])
 
 
-def _first_order(entry: dict[str, Any], field: str, clock: Clock, reader: Reader) -> Dynamics:
+def _first_order(entry: dict[str, Any], field: str, clock: TimeBase, reader: Reader) -> Dynamics:
     sigma, seconds = (reader.positive(entry, k, f"{field}.{k}") for k in ("sigma", "time_constant"))
     values.number_between(sigma, f"{field}.sigma", 0, 1e45)
     values.number_between(seconds, f"{field}.time_constant", 1e-9, 1e15)

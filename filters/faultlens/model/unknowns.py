@@ -11,7 +11,7 @@ from faultlens.model.expressions.graph import Expression, NoValueError
 from faultlens.model.expressions.reader import Reader, Scope
 from faultlens.model.names import Names
 from faultlens.model.plant import Slopes, UnknownInput
-from faultlens.model.processes import Clock, Dynamics
+from faultlens.model.processes import Dynamics, TimeBase
 
 _WAYS = ("actuator", "sensor", "state", "output")
 
@@ -31,7 +31,7 @@ class Surroundings(NamedTuple):
     names: Names
     B: Matrix
     D: Matrix
-    clock: Clock
+    clock: TimeBase
     reader: Reader
     scope: Scope  # of the vectors
 

@@ -41,7 +41,7 @@ ALSO_CSV: dict[int | str, dict[str, Any]] = {
 
 
 @dataclass(frozen=True, slots=True)
-class Form:
+class HistoryQuery:
     """How much of a history to return, and as what."""
 
     limit: Annotated[
@@ -86,7 +86,7 @@ async def post_samples(
 ) -> Response:
     """Filter and store a batch, whole or not at all. The reply comes once it is on disk."""
     read = reader_for(body, request.headers.get("content-type", ""))
-    receipt = await service.commits.submit(ingest.Delivery(plant_id, body, read, options=options))
+    receipt = await service.commits.submit(ingest.Submission(plant_id, body, read, options=options))
     return reply(receipt)
 
 
@@ -120,7 +120,7 @@ def list_results(
     start: Start,
     end: End,
     after: After,
-    form: Annotated[Form, Depends()],
+    form: Annotated[HistoryQuery, Depends()],
 ) -> Response:
     return form.answer(service.history, Query(plant_id, "result", start, end, None, after))
 
@@ -133,7 +133,7 @@ def list_samples(
     start: Start,
     end: End,
     after: After,
-    form: Annotated[Form, Depends()],
+    form: Annotated[HistoryQuery, Depends()],
     late: Annotated[bool | None, Parameter(description="Only late samples, or none.")] = None,
 ) -> Response:
     return form.answer(service.history, Query(plant_id, "signals", start, end, late, after))

@@ -19,7 +19,7 @@ from faultlens_service.api.auth import Reader
 from faultlens_service.api.common import PlantId, Running
 from faultlens_service.errors import UnavailableError, UnknownPlantError
 from faultlens_service.ingest.commits import SMALL_BYTES
-from faultlens_service.ingest.submission import Delivery, Receipt
+from faultlens_service.ingest.submission import Receipt, Submission
 from faultlens_service.plants.feed import Subscription
 from faultlens_service.service import Service
 
@@ -123,7 +123,7 @@ class _Session:
             self._caller.require_role(Role.WRITER)
         except ForbiddenError as error:
             return [error] * len(messages)
-        items = [Delivery(self._subscription.plant_id, data, read_json) for data in messages]
+        items = [Submission(self._subscription.plant_id, data, read_json) for data in messages]
         return await self._service.commits.submit_each(items)
 
     async def _give(self) -> None:

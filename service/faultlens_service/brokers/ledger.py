@@ -18,7 +18,7 @@ from faultlens_service.brokers.crew import BrokerError
 from faultlens_service.brokers.messages import Message, UndatedRetainedError
 from faultlens_service.errors import UnavailableError
 from faultlens_service.ingest.monitors import Monitors
-from faultlens_service.ingest.submission import Delivery, Ingest, Receipt
+from faultlens_service.ingest.submission import Ingest, Receipt, Submission
 from faultlens_service.store import brokers, set_aside
 from faultlens_service.store.columns import searchable
 from faultlens_service.store.database import Database
@@ -85,11 +85,11 @@ class Ledger:
             return Claim(name, *brokers.claim(connection, name))
 
     def _commit(self, claim: Claim, messages: Sequence[Message], mark: bytes) -> None:
-        deliveries: dict[int, Delivery] = {}
+        submissions: dict[int, Submission] = {}
         errors: dict[int, FaultlensError] = {}
         for index, message in enumerate(messages):
             try:
-                deliveries[index] = message.delivery(stamp=self._stamps)
+                submissions[index] = message.submission(stamp=self._stamps)
             except FaultlensError as error:
                 errors[index] = error
         changed: list[str] = []
@@ -99,8 +99,8 @@ class Ledger:
                 raise BrokerError(f"another worker has taken {claim.name}")
             nested, parts = Nested(self.database, connection), self._plumbing
             ingest = Ingest(nested, parts.monitors, changed.append, parts.gather_wait)
-            outcomes = _submit(ingest, list(deliveries.values())) if deliveries else []
-            for index, outcome in zip(deliveries, outcomes, strict=True):
+            outcomes = _submit(ingest, list(submissions.values())) if submissions else []
+            for index, outcome in zip(submissions, outcomes, strict=True):
                 if isinstance(outcome, FaultlensError):
                     errors[index] = outcome
             refusals = [
@@ -127,14 +127,14 @@ class Ledger:
         )
 
 
-def _submit(ingest: Ingest, deliveries: list[Delivery]) -> list[Receipt | FaultlensError]:
+def _submit(ingest: Ingest, submissions: list[Submission]) -> list[Receipt | FaultlensError]:
     """A plant whose stored model no longer loads fails the whole call, and must not block it."""
     try:
-        return ingest.submit_many(deliveries)
+        return ingest.submit_many(submissions)
     except FaultlensError as error:
-        if len(deliveries) == 1:
+        if len(submissions) == 1:
             return [error]
-        return [outcome for delivery in deliveries for outcome in _submit(ingest, [delivery])]
+        return [outcome for submission in submissions for outcome in _submit(ingest, [submission])]
 
 
 def _storable(text: str) -> str:

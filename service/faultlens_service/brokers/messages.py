@@ -13,7 +13,7 @@ from faultlens.telemetry.batch import NO_TIME, Batch
 from faultlens.telemetry.records import read_json, read_sample
 from faultlens.telemetry.tables import read_csv
 from faultlens_service import limits
-from faultlens_service.ingest.submission import Delivery, Reader
+from faultlens_service.ingest.submission import Reader, Submission
 
 SIGNAL_BYTES = 64 * 1024
 _JSON = re.compile(rb"(\xef\xbb\xbf)?\s*[\[{]")
@@ -33,7 +33,7 @@ class Message:
     retained: bool = False
     trouble: str | None = None  # why it cannot be taken, if its topic or size already tells
 
-    def delivery(self, *, stamp: bool) -> Delivery:
+    def submission(self, *, stamp: bool) -> Submission:
         """Raises DataError if that can be told without the plant's model."""
         if self.trouble or self.plant is None:
             raise DataError(self.trouble or "The topic matches none of the topic= options.")
@@ -52,7 +52,7 @@ class Message:
             read = partial(_read_retained, read)
         elif stamp:
             read = partial(_read_stamped, read, self.received)
-        return Delivery(self.plant, data, read, gather=self.signal is not None)
+        return Submission(self.plant, data, read, gather=self.signal is not None)
 
 
 def _read_signal(signal: str, data: bytes, model: Model) -> Batch:

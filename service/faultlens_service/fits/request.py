@@ -12,7 +12,7 @@ from faultlens.errors import DataError
 from faultlens.fitting import Fit, fit_with_report
 from faultlens.fitting.columns import split_names
 from faultlens.fitting.preview import preview
-from faultlens.fitting.sources import Record, Wanted, open_sources
+from faultlens.fitting.sources import RawRecord, Wanted, open_sources
 from faultlens.fitting.writing import to_yaml
 from faultlens.model import Model, parse_model
 from faultlens.model.reading import Reading
@@ -60,7 +60,7 @@ def list_columns(body: bytes, options: dict[str, Any]) -> dict[str, Any]:
     limits.check_fit(rows, 1)
     wanted = Wanted((), Reading().overridden(options["reading"]))
     with ExitStack() as files:
-        [source] = open_sources([Record(data, wanted)], files)
+        [source] = open_sources([RawRecord(data, wanted)], files)
         listed, whole = source.columns(()), False
         with suppress(limits.TooLargeError):
             limits.check_fit(rows + ((source.file and source.file.rows) or 0), len(listed))
@@ -112,7 +112,7 @@ def _check_size(
     signals = model.signals if model else (*inputs, *(outputs or ()))
     wanted = Wanted(signals, (model.reading if model else Reading()).overridden(options))
     with ExitStack() as files:
-        sources = open_sources([Record(record, wanted) for record in records], files)
+        sources = open_sources([RawRecord(record, wanted) for record in records], files)
         rows += sum(source.file.rows or 0 for source in sources if source.file)
         limits.check_fit(rows, 1)
         if model is not None or outputs is not None:

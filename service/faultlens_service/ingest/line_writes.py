@@ -15,7 +15,7 @@ from faultlens_service.access import Caller, ForbiddenError
 from faultlens_service.errors import UnknownPlantError
 from faultlens_service.ingest.commits import Commits
 from faultlens_service.ingest.intake import CLOCK_SLACK, GatherReceipt, Receipt
-from faultlens_service.ingest.submission import Delivery
+from faultlens_service.ingest.submission import Submission
 from faultlens_service.store import set_aside
 from faultlens_service.store.columns import EARLIEST, searchable
 from faultlens_service.store.database import Database
@@ -48,7 +48,7 @@ async def write(
     now, refusals = clock.now(), Refusals()
     split = partial(_split, caller, data, precision, now, refusals)
     allowed, lines = split() if len(data) <= INLINE_BYTES else await run_sync(split)
-    items = [Delivery(s.name, b"", s.read, gather=True) for s in allowed]
+    items = [Submission(s.name, b"", s.read, gather=True) for s in allowed]
     outcomes = await commits.submit_many(items, len(data))
     unfiltered = _review(allowed, outcomes, refusals)
     if refusals.first:

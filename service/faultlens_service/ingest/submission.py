@@ -30,7 +30,7 @@ from faultlens_service.store.columns import EARLIEST
 from faultlens_service.store.database import Connection, Database
 from faultlens_service.store.plants import Edition
 
-__all__ = ["Delivery", "Ingest", "Reader", "Receipt", "explained"]
+__all__ = ["Ingest", "Reader", "Receipt", "Submission", "explained"]
 
 HEAVY = 50_000  # as `limits.effort` counts: about ten milliseconds
 
@@ -40,7 +40,7 @@ log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True, slots=True)
-class Delivery:
+class Submission:
     """One batch for one plant. With `gather`, its rows may be pieces of samples.
 
     Their receipt is then a `GatherReceipt`, and what waits is on disk with the rest.
@@ -55,7 +55,7 @@ class Delivery:
 
 @dataclass(slots=True)
 class _Job:
-    delivery: Delivery
+    submission: Submission
     edition: Edition
     model: Model
     batch: Batch | Exception
@@ -83,7 +83,7 @@ class Ingest:
         self._monitors = monitors
         self._announce = announce
 
-    def submit(self, item: Delivery) -> Receipt:
+    def submit(self, item: Submission) -> Receipt:
         """Filter and store a batch, whole or not at all. It is on disk when this returns."""
         [outcome] = self._submit([item], patient=True)
         if isinstance(outcome, Exception):
@@ -91,7 +91,7 @@ class Ingest:
         assert outcome is not None
         return outcome
 
-    def submit_many(self, items: Sequence[Delivery]) -> list[Receipt | FaultlensError]:
+    def submit_many(self, items: Sequence[Submission]) -> list[Receipt | FaultlensError]:
         """Take batches of any plants, in this order and in one transaction.
 
         An item that is refused has its error in place of a receipt, and costs no other.
@@ -100,7 +100,7 @@ class Ingest:
         outcomes = self._submit(items, patient=True)
         return [explained(item, outcome) for item, outcome in zip(items, outcomes, strict=True)]
 
-    def submit_quick(self, items: Sequence[Delivery]) -> list[Receipt | Exception | None]:
+    def submit_quick(self, items: Sequence[Submission]) -> list[Receipt | Exception | None]:
         """Likewise, but None for each that was left: it is heavy, or its plant is locked.
 
         So are that plant's later ones.
@@ -108,7 +108,7 @@ class Ingest:
         return self._submit(items, patient=False)
 
     def _submit(
-        self, items: Sequence[Delivery], *, patient: bool
+        self, items: Sequence[Submission], *, patient: bool
     ) -> list[Receipt | Exception | None]:
         began = time.perf_counter()
         with self._database.read() as connection:
@@ -144,11 +144,11 @@ class Ingest:
         batch = job.batch
         if not isinstance(batch, Batch) or batch.leeway is not None:
             return
-        if job.delivery.gather and np.isnan(batch.values).any():
+        if job.submission.gather and np.isnan(batch.values).any():
             return
         with suppress(DataError, CheckpointError, UnknownPlantError):  # met again under the lock
             with self._database.read() as connection:
-                plant = plants.find(connection, job.delivery.plant_id)
+                plant = plants.find(connection, job.submission.plant_id)
                 if plant.gathering or (plant.key, plant.version) != job.edition[:2]:
                     return
                 monitor = self._monitors.take(connection, plant, job.model)
@@ -176,7 +176,7 @@ class Ingest:
                                 opened[key] = intake.open(found[key], model, rehearsal)
                             running.receipt = self._run(intake, opened[key], running, batch, began)
                         elif patient:
-                            raise UnknownPlantError(running.delivery.plant_id)
+                            raise UnknownPlantError(running.submission.plant_id)
                     except FaultlensError as error:
                         running.receipt = error
                 running = None
@@ -197,14 +197,14 @@ class Ingest:
     def _run(
         self, intake: Intake, locked: Locked, job: _Job, batch: Batch, began: float
     ) -> Receipt:
-        if job.delivery.gather:
+        if job.submission.gather:
             return intake.gather(locked, batch, began, wait_for(job.model, self._gather_wait))
         return intake.take(locked, batch, began)
 
     def _batch(self, connection: Connection, job: _Job, plant: plants.Plant) -> Batch:
         if plant.version != job.edition.version:  # changed meanwhile, and the columns may have too
             job.model = self._monitors.model(connection, plant)
-            job.batch = _parse(job.delivery, job.model)
+            job.batch = _parse(job.submission, job.model)
         if isinstance(job.batch, Exception):
             raise job.batch
         return job.batch
@@ -220,7 +220,7 @@ def _before_heavy(jobs: Iterable[_Job]) -> list[_Job]:
     return light
 
 
-def explained(item: Delivery, outcome: Receipt | Exception | None) -> Receipt | FaultlensError:
+def explained(item: Submission, outcome: Receipt | Exception | None) -> Receipt | FaultlensError:
     """An error that is the service's own goes to the log, and not to the sender."""
     if isinstance(outcome, Receipt | FaultlensError):
         return outcome
@@ -229,7 +229,7 @@ def explained(item: Delivery, outcome: Receipt | Exception | None) -> Receipt | 
 
 
 def _outcome(
-    item: Delivery, job: _Job | None, model: Model | ModelError | None
+    item: Submission, job: _Job | None, model: Model | ModelError | None
 ) -> Receipt | Exception | None:
     if isinstance(model, ModelError):
         return model
@@ -240,7 +240,7 @@ def _outcome(
     return job.receipt
 
 
-def _parse(item: Delivery, model: Model) -> Batch | Exception:
+def _parse(item: Submission, model: Model) -> Batch | Exception:
     try:
         batch = read_batch(item.read, item.data, model.with_reading(item.options))
         _check_times(batch)
