@@ -53,6 +53,7 @@ def from_format_1(header: dict[str, Any], old: dict[str, NDArray[Any]]) -> None:
             of_faults = small[len(own["held"]) + outputs :]
             parts = large[:outputs], small[:signatures], large[outputs:], of_faults
             new[f"{after}cusum.{sums}"] = np.concatenate(parts)
+    new["filter.clock.heard"] = new["filter.clock.time"]
     if "screen.mean" in old:
         new["filter.clock.mode"] = _OUT_OF_CONTROL * new["filter.clock.mode"]
     old |= new

@@ -9,6 +9,9 @@ import pytest
 import faultlens
 from tests.compatibility.runs import RUNS, outcome
 
+# Release 1 sized these runs' simultaneous faults one at a time, or told two events as one.
+CORRECTED = [f"troubled {seed}" for seed in (9, 18, 20, 26)]
+
 
 @pytest.fixture(scope="module")
 def recorded():
@@ -16,11 +19,24 @@ def recorded():
     return json.loads(gzip.decompress(path.read_bytes()))
 
 
-@pytest.mark.parametrize("name", RUNS)
-def test_a_run_gives_what_release_1_gave(recorded, name):
+def then_and_now(recorded, name):
     document, table = RUNS[name](recorded["fitted"])
     was = recorded["outcomes"][name]
-    now = outcome(faultlens.Monitor(faultlens.load_model(document)).run(table), was["fields"])
+    return was, outcome(faultlens.Monitor(faultlens.load_model(document)).run(table), was["fields"])
+
+
+@pytest.mark.parametrize("name", CORRECTED)
+def test_a_corrected_run_keeps_release_1s_faults(recorded, name):
+    was, now = (
+        {(a["kind"], *a["suspects"], a["start"], a["raised"]) for a in each["alarms"]}
+        for each in then_and_now(recorded, name)
+    )
+    assert was <= now
+
+
+@pytest.mark.parametrize("name", [name for name in RUNS if name not in CORRECTED])
+def test_a_run_gives_what_release_1_gave(recorded, name):
+    was, now = then_and_now(recorded, name)
     assert len(now["alarms"]) == len(was["alarms"])
     for new, old in zip(now["alarms"], was["alarms"], strict=True):
         for key in old.keys() - {"message"}:

@@ -10,6 +10,7 @@ from statistics import NormalDist
 import numpy as np
 
 from faultlens.arrays import Matrix, Vector
+from faultlens.diagnosis.state import LONG_GAP
 from faultlens.model import Model
 from faultlens.model.plant import ChartLimits
 
@@ -40,12 +41,15 @@ class Calibration:
     charts: ChartLimits | None  # of the EWMA control charts
     white: bool  # whether the innovations are white and Gaussian, as likelihood ratios assume
     sensor_noise: Vector  # each sensor's own sigma, in natural units
+    long_gap: float  # microseconds
     silent_after: int  # samples
     learns_silence: bool  # whether a sensor that reports rarely is given longer
 
     def without_tests(self) -> "Calibration":
         """For a filter that takes every value as it comes."""
-        never = {"n_sigma": np.inf, "fault_cusum_limit": np.inf, "output_cusum_limit": np.inf}
+        never = dict.fromkeys(
+            ("n_sigma", "fault_cusum_limit", "output_cusum_limit", "long_gap"), np.inf
+        )
         return replace(self, charts=None, **never)  # type: ignore[arg-type]
 
 
@@ -64,6 +68,7 @@ def calibration_of(model: Model, output_scale: Vector) -> Calibration:
         charts=None,
         white=True,
         sensor_noise=model.sensor_noise / output_scale,
+        long_gap=(LONG_GAP + 0.5) * model.sample_period * 1e6,
         silent_after=int(np.ceil(silence / model.sample_period)) if silence else _MISSING_SAMPLES,
         learns_silence=silence is None,
     )

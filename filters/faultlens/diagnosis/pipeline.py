@@ -7,6 +7,7 @@ batch cuts change nothing.
 
 from faultlens.arrays import Integers, Mask, Matrix, Vector, places
 from faultlens.diagnosis.accommodation.declared import DeclaredFaults
+from faultlens.diagnosis.accommodation.gaps import Gaps
 from faultlens.diagnosis.accommodation.out_of_control import OutOfControl
 from faultlens.diagnosis.accommodation.undeclared import UndeclaredFaults
 from faultlens.diagnosis.alarms.episode import Episode
@@ -34,6 +35,8 @@ class Pipeline:
         self._declared = DeclaredFaults(running, episodes)
         self._undeclared = UndeclaredFaults(running, episodes)
         self._out_of_control = OutOfControl(running, episodes)
+        followers = self._declared, self._undeclared.recovery
+        self._gaps = Gaps(running, episodes, self.exceedances, followers)
         self._alarm_column = design.model.result_fields.index("alarm")
 
     def run(self, times: Integers, values: Matrix, table: Matrix, distrusted: Mask) -> None:
@@ -42,11 +45,20 @@ class Pipeline:
         row = -1
         for prompt in [*prompts, len(times)]:
             while row < prompt:
-                stop = self.filter.run(times[: prompt + 1], values, table, row + 1, distrusted)
-                first, row = row + 1, prompt if stop < 0 else stop
+                before, stop = (
+                    self.filter.now,
+                    self.filter.run(times[: prompt + 1], values, table, row + 1, distrusted),
+                )
+                first, row = row + 1, row + self.filter.now - before
                 if len(distrusted):
                     distrusted[first : row + 1, self._undeclared.faulty_sensors()] = True
-                if row < len(times):
+                if stop > row:
+                    self._gaps.begin(int(times[stop]))
+                elif stop < 0 and prompt == len(times):
+                    return
+                else:
+                    if self._gaps.explains(table[row]) and len(distrusted):
+                        distrusted[row] = False
                     self._decide(values[row], prompted=row == prompt)
                     table[row, self._alarm_column] = len(self.episodes.active)
 
@@ -88,6 +100,8 @@ class Pipeline:
         # An undeclared fault leaks into the declared ones' estimates, so it is looked for first.
         if self.design.steady.parity.size and (explanation := self._isolator.examine(doubted)):
             self._undeclared.adopt(explanation)
+            if explanation.fits:
+                self._declared.resize_all(explanation.hypothesis)
             exceedances.drop_all()
             running.forget_evidence()
             running.detectors.charts.stand_down()
@@ -144,6 +158,8 @@ class Pipeline:
             # A run that is on may be this fault's end, and an empty window shows nothing.
             if self.exceedances.undecided() or running.first > running.now:
                 episode.review_at = running.now + 1
+            elif episode.gap_at is not None and self._gaps.review(episode):
+                continue
             elif episode.fault is not None:
                 self._declared.review(episode)
             elif any(item.episode == episode.number for item in running.accommodations):

@@ -7,6 +7,8 @@ import numpy as np
 STRIDE = 128  # samples between snapshots of the filter; a longer one makes each GLR test dearer
 WINDOW = 2 * STRIDE  # the most samples that can be filtered again
 NEVER = 2**62  # a sample number
+LONG_GAP = 10  # periods with no value; over more, the inputs cannot be taken to have been held
+SETTLED = 64  # samples: by then an episode's diagnosis has had its say, and a change is a new event
 
 
 class Mode(IntEnum):
@@ -32,6 +34,7 @@ def record(**fields: type) -> np.dtype[np.void]:
 CLOCK = record(
     count=np.int64,  # samples since the filter started
     time=np.int64,  # of the last sample, in microseconds
+    heard=np.int64,  # likewise, of the last that had a value
     mode=np.int64,
     triggers=np.int64,  # what the detectors said of the last sample
     alarms=np.int64,  # how many are active
@@ -39,4 +42,7 @@ CLOCK = record(
     held_off_until=np.int64,  # before this, no change is examined
     hold_off=np.int64,  # how many samples that last was
     abnormal_at=np.int64,  # when the residuals were last abnormal, in MISMATCH
+    silence_ended_at=np.int64,  # the last time that the loop stopped before a sample
+    unchecked_gap_at=np.int64,  # a gap whose prediction still stands
+    afresh_at=np.int64,  # a sample that takes the belief as it is, with no step before it
 )

@@ -113,11 +113,8 @@ class DeclaredFaults:
         episode.start = min(running.time_of(episode.onset), episode.raised)
         episode.ratio = change.size if change.failure == "gain" else None
 
-        estimates, sigmas = self._estimates(base, fault, episode.onset)
+        estimates, sigmas = self._sum_again(episode, base)
         record = running.detectors.fault_end.state[fault]
-        record["total"], record["weight"] = np.sum(estimates / sigmas**2), np.sum(1 / sigmas**2)
-        record["samples"] = len(sigmas)
-        record["held_total"] = record["held_weight"] = record["held_samples"] = 0
         scale = float(design.scales.unknown[fault])
         if change.failure in _WAVERING:
             size, sigma = typical_size(estimates)
@@ -130,6 +127,43 @@ class DeclaredFaults:
         shift = test.of_part(design.inputs, shapes=2 if change.failure == "drift" else 1)
         episode.size, episode.sigma = shift.size * scale, shift.sigma * scale
         self._measure(episode, resize=change.failure != "drift")
+
+    def _sum_again(self, episode: Episode, base: Hypothesis) -> tuple[Vector, Vector]:
+        """Takes the mean estimate from the window alone."""
+        assert episode.fault is not None
+        estimates, sigmas = self._estimates(base, episode.fault, episode.onset)
+        self.forget_size(episode)
+        record = self._filter.detectors.fault_end.state[episode.fault]
+        record["total"], record["weight"] = np.sum(estimates / sigmas**2), np.sum(1 / sigmas**2)
+        record["samples"] = len(sigmas)
+        return estimates, sigmas
+
+    def forget_size(self, episode: Episode) -> None:
+        for field in ("total", "weight", "samples") if episode.fault is not None else ():
+            record = self._filter.detectors.fault_end.state[episode.fault]
+            record[field] = record[f"held_{field}"] = 0
+
+    def resize_all(self, base: Hypothesis) -> None:
+        """Until an undeclared fault was named, it leaked into these faults' estimates."""
+        for episode in self._episodes.active.values():
+            if episode.fault is not None and episode.failure == "bias" and episode.gap_at is None:
+                self._sum_again(episode, base)
+                self._measure(episode)
+                self._episodes.correct(episode)
+
+    def present_size(self, episode: Episode) -> tuple[float, float] | None:
+        """With its sigma, from the estimates since the size was forgotten."""
+        if episode.fault is None or episode.failure not in ("bias", "drift"):
+            return None
+        record, design = self._filter.detectors.fault_end.state[episode.fault], self._design
+        total, weight, samples = (
+            record[f] + record[f"held_{f}"] for f in ("total", "weight", "samples")
+        )
+        if not samples:
+            return 0.0, np.inf
+        variance = design.sum_variance[min(samples, WINDOW) - 1, episode.fault] / weight
+        scale = design.scales.unknown[episode.fault]
+        return scale * total / weight, scale * np.sqrt(variance)
 
     def _measure(self, episode: Episode, *, resize: bool = True) -> None:
         """The size is the mean estimate, and the end will be judged against it.
@@ -191,7 +225,7 @@ class DeclaredFaults:
         sigmas = abs(episode.size or 0.0) / (episode.sigma or np.inf)
         doubtful = not young and sigmas < _CLEAR_SIGMAS
         if faint and (self._is_absent(fault) if doubtful else self._has_faded(episode)):
-            self._clear(episode)
+            self.withdraw(episode)
             return
         # Once it may have ended, the samples no longer have the shape of one fault.
         if young and not (sigmas > _PLAIN_SIGMAS if faint else self._may_have_ended(fault)):
@@ -224,7 +258,7 @@ class DeclaredFaults:
         longest = _FAINT_REVIEW if faint else WINDOW
         episode.review_at = now + int(np.clip((now - episode.onset) // 2, 2, longest))
 
-    def _clear(self, episode: Episode) -> None:
+    def withdraw(self, episode: Episode) -> None:
         self._filter.sample.raised[episode.fault] = False
         self._episodes.close(episode, self._filter.time)
         self._filter.restart_window()
@@ -236,6 +270,6 @@ class DeclaredFaults:
                 continue
             record = running.detectors.fault_end.state[episode.fault]
             if has_ended(record, calibration.off_delay):
-                if episode.failure != "drift":
+                if episode.failure != "drift" and episode.gap_at is None:
                     self._measure(episode)
-                self._clear(episode)
+                self.withdraw(episode)

@@ -5,18 +5,20 @@ import numpy as np
 from faultlens.diagnosis.alarms.episode import Episode
 from faultlens.diagnosis.alarms.episodes import Episodes
 from faultlens.diagnosis.residuals.filter import ResidualFilter
-from faultlens.diagnosis.state import Mode
+from faultlens.diagnosis.state import NEVER, SETTLED, Mode
 
 _MOST_SUSPECTS = 5  # a longer list helps nobody
 _LEAST_CONTRIBUTION = 1 / 3  # of the first suspect's
-_FIRST_REVIEW = 8  # samples; the wait then doubles
+_FIRST_REVIEW = 8  # samples; the suspects are ranked again each time that the age doubles
+_REVIEW_EVERY = 32  # samples: enough for a steady share of the contributions
+_LEADING = 0.5  # of the recent contributions: more than all other signals together
 
 
 class OutOfControl:
     def __init__(self, running: ResidualFilter, episodes: Episodes) -> None:
         self._filter, self._episodes = running, episodes
         self._chart = running.detectors.charts.state.chart[0]
-        self._contributions = running.detectors.charts.state.signals["contribution"]
+        self._signals = running.detectors.charts.state.signals
 
     def follow(self) -> None:
         """Enters and leaves the mode as the charts do."""
@@ -24,36 +26,58 @@ class OutOfControl:
         if raised and running.mode != Mode.OUT_OF_CONTROL:
             fresh = Episode("model_mismatch", [], int(self._chart["since"]), running.time)
             episode = self._disproved() or self._episodes.open(fresh)
-            running.mode, episode.onset = Mode.OUT_OF_CONTROL, running.now
-            self.review(episode)
+            running.mode = Mode.OUT_OF_CONTROL
+            self._begin(episode)
         elif running.mode == Mode.OUT_OF_CONTROL and not raised:
-            [episode] = (e for e in self._episodes.active.values() if e.kind == "model_mismatch")
-            self.review(episode)
-            self._episodes.close(episode, running.time)
+            for episode in self._standing():
+                self._rank(episode)
+                self._episodes.close(episode, running.time)
             running.mode, running.detectors.runs.state["length"] = Mode.NORMAL, 0
             running.restart_window()
 
     def review(self, episode: Episode) -> None:
-        """The suspects are the signals that have contributed most."""
-        now, shares, names = (
-            self._filter.now,
-            self._contributions,
-            self._filter.design.model.outputs,
-        )
-        ranked = np.argsort(-shares, kind="stable")[:_MOST_SUSPECTS]
-        least = _LEAST_CONTRIBUTION * shares.max()
-        episode.suspects = [names[i] for i in ranked if shares[i] >= least]
-        episode.review_at = now + max(_FIRST_REVIEW, now - episode.onset)
+        """A signal that comes to lead the contributions of a settled episode is a new event."""
+        running, signals = self._filter, self._signals
+        recent = signals["contribution"] - signals["at_review"]
+        signals["at_review"], age = signals["contribution"], running.now - episode.onset
+        known = {name for each in self._standing() for name in each.suspects}
+        leader = running.design.model.outputs[int(recent.argmax())]
+        if age > SETTLED and leader not in known and recent.max() > _LEADING * recent.sum():
+            signals["contribution"], episode.review_at = recent, NEVER
+            start = running.time_of(running.now - _REVIEW_EVERY)
+            self._begin(self._episodes.open(Episode("model_mismatch", [], start, running.time)))
+            return
+        if age % _FIRST_REVIEW == 0 and (age // _FIRST_REVIEW).bit_count() == 1:
+            self._rank(episode)
+        episode.review_at = running.now + min(max(_FIRST_REVIEW, age), _REVIEW_EVERY)
+
+    def _standing(self) -> list[Episode]:
+        return [e for e in self._episodes.active.values() if e.kind == "model_mismatch"]
+
+    def _begin(self, episode: Episode) -> None:
+        episode.onset, episode.review_at = self._filter.now, self._filter.now + _FIRST_REVIEW
+        self._signals["at_review"] = self._signals["contribution"]
+        self._rank(episode)
+
+    def _rank(self, episode: Episode) -> None:
+        """The suspects are the signals that have contributed most, until another event begins."""
+        shares, names = self._signals["contribution"], self._filter.design.model.outputs
+        if episode.gap_at is None and episode.review_at != NEVER:
+            ranked = np.argsort(-shares, kind="stable")[:_MOST_SUSPECTS]
+            least = _LEAST_CONTRIBUTION * shares.max()
+            episode.suspects = [names[i] for i in ranked if shares[i] >= least]
 
     def _disproved(self) -> Episode | None:
-        """A named step, if the same sensor now contributes most. It goes on as the charts'."""
+        """An unsettled step on the sensor that now contributes most. It goes on as the charts'."""
         running, items = self._filter, self._filter.accommodations
-        part = running.design.inputs + int(self._contributions.argmax())
+        part = running.design.inputs + int(self._signals["contribution"].argmax())
         own = [item for item in items if item.part == part and item.failure != "stuck"]
         if not own or any(a.episode == own[0].episode and a not in own for a in items):
             return None
-        running.accommodate(item for item in items if item not in own)
         episode = self._episodes.active[own[0].episode]
+        if episode.gap_at is not None or episode.onset < running.now - SETTLED:
+            return None
+        running.accommodate(item for item in items if item not in own)
         episode.kind, episode.unit = "model_mismatch", ""
         episode.size = episode.sigma = episode.failure = None
         return episode

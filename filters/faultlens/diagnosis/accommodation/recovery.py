@@ -1,11 +1,14 @@
 """Following a fault that the filter allows for: its size, and its end."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from faultlens.diagnosis.alarms.episode import Episode
 from faultlens.diagnosis.alarms.episodes import Episodes
 from faultlens.diagnosis.calibration import NOISE_FLOOR, RECOVERED
 from faultlens.diagnosis.detection.stuck import unprecedented
+from faultlens.diagnosis.failures import FAILURES
 from faultlens.diagnosis.failures.mode import Role
 from faultlens.diagnosis.isolation.glr import typical_size
 from faultlens.diagnosis.isolation.hypothesis import Hypothesis
@@ -13,7 +16,7 @@ from faultlens.diagnosis.isolation.stuck import stuck_error
 from faultlens.diagnosis.residuals.augmented import WHOLE_PLANT, Accommodation
 from faultlens.diagnosis.residuals.filter import ResidualFilter
 from faultlens.diagnosis.residuals.window import Window
-from faultlens.diagnosis.state import STRIDE, Mode
+from faultlens.diagnosis.state import SETTLED, STRIDE, Mode
 from faultlens.estimators.system import ABSURD
 
 # These were tuned on simulated plants.
@@ -62,6 +65,8 @@ class Recovery:
         for part in dict.fromkeys(item.part for item in own):
             of_part = [item for item in own if item.part == part]
             ended += self._ended(episode, of_part, window)
+        if episode.number not in self._episodes.active:  # Another has taken its place.
+            return
         if ended:
             running.accommodate(item for item in running.accommodations if item not in ended)
             running.restart_window()
@@ -72,6 +77,41 @@ class Recovery:
                 return
             self._rename(episode, left)
         self._schedule(episode)
+
+    def withdraw(self, episode: Episode) -> None:
+        """Ends it, and filters the window again as if it had not been there."""
+        running = self._filter
+        others = [item for item in running.accommodations if item.episode != episode.number]
+        Hypothesis(Window(running), others).adopt(others)
+        self._match_health()
+        self._episodes.close(episode, running.time)
+
+    def _shift(self, episode: Episode) -> tuple[int, tuple[float, float]] | None:
+        """The first suspect's part, and its error and sigma now, if the filter estimates those."""
+        names = self._design.parts
+        own = [
+            a
+            for a in self._own(episode)
+            if a.mode.states and [names[a.part]] == episode.suspects[:1]
+        ]
+        if not own or episode.failure is None or not FAILURES[episode.failure].states:
+            return None
+        return own[0].part, self._estimate(own[0].part, FAILURES[episode.failure].states[0])
+
+    def present_size(self, episode: Episode) -> tuple[float, float] | None:
+        """With its sigma, in the user's units; a gain's as a ratio."""
+        if (shift := self._shift(episode)) is None:
+            return None
+        part, (size, sigma) = shift
+        scale = 1.0 if episode.failure == "gain" else self._design.signal_scale[part]
+        return size * scale, sigma * scale
+
+    def resize_all(self, window: Window, but: Episode | None = None) -> None:
+        """The augmented filter estimates simultaneous faults together, as no one GLR test does."""
+        for episode in self._episodes.active.values():
+            if episode is not but and episode.gap_at is None and (shift := self._shift(episode)):
+                self.set_size(episode, shift[0], *shift[1], window)
+                self._episodes.correct(episode)
 
     def _ended(
         self, episode: Episode, own: list[Accommodation], window: Window
@@ -133,14 +173,45 @@ class Recovery:
         drifting = abs(slope[0]) > _INSIGNIFICANT * slope[1]
         if not (drifting or remains(level, gain=False) or remains(factor, gain=True)):
             return False
+        if episode is not None and self._has_reversed(episode, own, level[0]):
+            episode = self._reopen(episode, own[-1])
         if episode is not None:
             failure = "gain" if remains(factor, gain=True) else "bias"
-            if episode.failure not in ("stuck", "noise"):
+            if episode.failure not in ("stuck", "noise") and not self._known_better(episode):
                 episode.failure = "drift" if drifting or episode.failure == "drift" else failure
                 self.set_size(
                     episode, part, *(factor if episode.failure == "gain" else level), window
                 )
         return True
+
+    def _known_better(self, episode: Episode) -> bool:
+        """After a gap, a bias's new estimate is vague for a while, and only confirms the old."""
+        now = self.present_size(episode)
+        if now is None or episode.failure != "bias" or not episode.size or not episode.sigma:
+            return False
+        after_gap = self._filter.clock["afresh_at"] > episode.onset
+        agrees = abs(now[0] - episode.size) < _INSIGNIFICANT * now[1]
+        return bool(after_gap and agrees and now[1] > episode.sigma)
+
+    def _has_reversed(self, episode: Episode, own: list[Accommodation], level: float) -> bool:
+        """A settled bias has stepped to the other side."""
+        stepped = own[-1].failure == "bias" and own[-1].onset - episode.onset >= SETTLED
+        return stepped and episode.failure == "bias" and level * (episode.size or 0.0) < 0
+
+    def _reopen(self, episode: Episode, step: Accommodation) -> Episode:
+        """The step's own episode, which takes the accommodations over."""
+        running = self._filter
+        fresh = replace(
+            episode, onset=step.onset, start=running.time_of(step.onset), raised=running.time
+        )
+        self._episodes.close(episode, running.time)
+        self._episodes.open(fresh)
+        running.accommodate(
+            replace(item, episode=fresh.number) if item.episode == episode.number else item
+            for item in running.accommodations
+        )
+        self._schedule(fresh)
+        return fresh
 
     def _still_noisy(
         self, episode: Episode | None, own: list[Accommodation], window: Window

@@ -14,7 +14,7 @@ from faultlens.diagnosis.isolation.isolator import (
 from faultlens.diagnosis.residuals.augmented import WHOLE_PLANT, Accommodation
 from faultlens.diagnosis.residuals.filter import ResidualFilter
 from faultlens.diagnosis.residuals.window import Window
-from faultlens.diagnosis.state import Mode
+from faultlens.diagnosis.state import SETTLED, Mode
 
 _JUMP_REMARK = "; a jump of the plant itself would look the same, so the estimate follows it"
 
@@ -74,6 +74,10 @@ class UndeclaredFaults:
             running.clock["abnormal_at"] = abnormal
         for episode in touched:
             self.recovery.begin(episode, hypothesis)
+        if explanation.fits and len({item.part for item in fresh}) > 1:
+            self.recovery.resize_all(hypothesis.window)
+        elif explanation.fits:
+            self.recovery.resize_all(hypothesis.window, but=touched[0])
 
     def _nearest(self, change: Change, numbers: list[int]) -> Episode:
         """Of the episodes being explained anew, the one that this change was."""
@@ -85,8 +89,22 @@ class UndeclaredFaults:
         self, change: Change, accommodation: Accommodation, accommodations: list[Accommodation]
     ) -> Episode | None:
         """The episode that this is a change in: of the same part, or of one that it may be."""
-        episodes = [self._episodes.active[item.episode] for item in accommodations]
-        for item, episode in zip(accommodations, episodes, strict=True):
+        active = self._episodes.active
+
+        def continues(item: Accommodation) -> bool:
+            """A settled bias that turns into noise, or into a stuck value, is a new event."""
+            episode = active[item.episode]
+            shifts = item.mode.states and accommodation.mode.states
+            alike = shifts or item.failure == accommodation.failure
+            open_ended = episode.failure == "drift" or WHOLE_PLANT in (
+                item.part,
+                accommodation.part,
+            )
+            return bool(alike or open_ended) or accommodation.onset - episode.onset < SETTLED
+
+        related = [item for item in accommodations if continues(item)]
+        episodes = [active[item.episode] for item in related]
+        for item, episode in zip(related, episodes, strict=True):
             if item.part == accommodation.part:
                 return episode
         name = self._design.parts[change.part] if change.part != WHOLE_PLANT else None

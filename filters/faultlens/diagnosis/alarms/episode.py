@@ -24,3 +24,4 @@ class Episode:
     onset: int = 0  # sample numbers
     review_at: int = NEVER
     fault: int | None = None  # which declared fault it is, if one
+    gap_at: int | None = None  # the first sample after a gap, until the trouble has shown again

@@ -25,7 +25,8 @@ class Episodes:
         self.active[episode.number] = episode
         return episode
 
-    def close(self, episode: Episode, time: int, ending: Ending = "recovery") -> None:
+    def close(self, episode: Episode, time: int, ending: Ending | None = None) -> None:
+        ending = ending or ("recovery" if episode.gap_at is None else "gap")
         del self.active[episode.number]
         self.published.pop(episode.number, None)
         self.changed[episode.number] = _record(episode, time, ending)
@@ -35,6 +36,12 @@ class Episodes:
         for number, episode in self.active.items():
             if number not in self.published or _differs(episode, self.published[number]):
                 self.published[number] = self.changed[number] = _record(episode, None)
+
+    def correct(self, episode: Episode) -> None:
+        """Tells of a size that another fault had spoiled, however little that was."""
+        told = self.published.get(episode.number)
+        if told and told.size and abs((episode.size or 0.0) - told.size) > (told.sigma or 0.0):
+            self.published[episode.number] = self.changed[episode.number] = _record(episode, None)
 
     def take_changes(self) -> list[Alarm]:
         changes, self.changed = self.changed, {}

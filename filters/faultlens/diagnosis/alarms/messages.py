@@ -12,7 +12,7 @@ _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 _UNIX_SECONDS = (1e9, 1e11)
 _ENDINGS: dict[Ending, str] = {
     "recovery": "cleared at {}",
-    "gap": "gone at {}, after a gap in the data",
+    "gap": "ended at {}, as it did not show again after a gap in the data",
     "model_change": "ended at {} by a change of model, and may still be there",
     "reset": "ended at {} by a reset, and may still be there",
     "maintenance": "ended at {} by maintenance, and may still be there",

@@ -45,6 +45,7 @@ _CHART = record(
 _SIGNAL = record(
     mean=np.float64,
     contribution=np.float64,  # its share of the trouble, summed since that began
+    at_review=np.float64,  # that sum, when the pipeline last read it
 )
 
 

@@ -16,7 +16,7 @@ from faultlens.diagnosis.isolation.search import explain
 from faultlens.diagnosis.residuals.augmented import WHOLE_PLANT, Accommodation
 from faultlens.diagnosis.residuals.filter import ResidualFilter
 from faultlens.diagnosis.residuals.window import Window
-from faultlens.diagnosis.state import STRIDE
+from faultlens.diagnosis.state import SETTLED, STRIDE
 from faultlens.estimators.system import ABSURD
 
 # These were tuned on simulated plants.
@@ -127,6 +127,14 @@ class AnyFault:
             return stuck(again.hypothesis) > stuck(rival) or (len(again.changes) == 1 and not newly)
         return again.hypothesis.cost < rival.cost + _FRESH_BONUS
 
+    def _is_settled(self, item: Accommodation, others: list[Accommodation]) -> bool:
+        """A sure bias that alone explained many samples stands, whatever has happened since."""
+        episode = self._episodes.active.get(item.episode)
+        if episode is None or item.failure != "bias" or len(episode.suspects) != 1:
+            return False
+        later = [a.onset for a in others if a is not item and a.onset >= item.onset]
+        return min(later, default=item.onset) - item.onset >= SETTLED
+
     def _give_up_if_contrived(self, explanation: Explanation) -> Explanation:
         """Many faults in a short time, or noise everywhere, are likelier one wrong model."""
         hypothesis, last = explanation.hypothesis, explanation.hypothesis.accommodations[-1]
@@ -135,6 +143,7 @@ class AnyFault:
             for a in hypothesis.accommodations
             if a.found >= hypothesis.window.first and a.failure != "stuck"
         ]
+        recent = [item for item in recent if not self._is_settled(item, recent)]
         noisy = [item for item in recent if item.failure == "noise"]
         withdrawn = []
         if len({item.part for item in recent}) > MOST_NEW_PARTS:

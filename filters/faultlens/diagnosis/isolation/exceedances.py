@@ -164,6 +164,13 @@ class Exceedances:
         for channel in list(self.open):
             self.drop(channel)
 
+    def end_all(self) -> None:
+        """No later sample can be part of these runs."""
+        for channel in [channel for channel in self.open if channel < self._design.outputs]:
+            self.end(channel)
+        self._end_faults(list(self.open))
+        self._lengths[:] = 0
+
     def end(self, channel: int) -> None:
         exceedance = self.open[channel]
         self.drop(channel)

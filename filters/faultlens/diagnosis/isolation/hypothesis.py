@@ -75,6 +75,18 @@ class Hypothesis:
         running.history.dropped[self.window.slots] = self.window.dropped
         running.switch(AugmentedModel(self.design, accommodations), self.belief, self.midway)
 
+    def write_last(self, results: Vector) -> None:
+        """Its estimates and statistics at the last sample, in place of the running filter's."""
+        places, units, _ = self.augmented.reported()
+        sigmas = self.trace.sigmas[-1, places] * units
+        estimates = np.where(np.isnan(sigmas), np.nan, self.trace.estimates[-1, places] * units)
+        row = [
+            *np.column_stack([estimates, sigmas]).ravel(),
+            *self.statistics[-1],
+            self.left_out[-1].sum(),
+        ]
+        results[1 : 1 + len(row)] = row
+
     @cached_property
     def squares(self) -> Vector:
         """χ² of each sample."""

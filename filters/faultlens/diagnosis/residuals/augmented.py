@@ -6,7 +6,7 @@ again: a second fault, or the end of this one, shows as the first did.
 """
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -16,7 +16,7 @@ from faultlens.diagnosis.design import Design, signal_columns
 from faultlens.diagnosis.failures import FAILURES
 from faultlens.diagnosis.failures.mode import FailureMode, Role
 from faultlens.diagnosis.state import NEVER
-from faultlens.estimators.system import Belief, System, make_belief, make_system
+from faultlens.estimators.system import Belief, System, first_belief, make_belief, make_system
 from faultlens.model.extension import padded
 from faultlens.model.plant import Matrices
 
@@ -139,6 +139,18 @@ class AugmentedModel:
         _, lengths, directions = np.linalg.svd(belief.unseen @ select.T, full_matrices=False)
         unseen = (lengths[:, None] * directions)[lengths > RANK_TOLERANCE]
         return make_belief(self.system, select @ belief.mean, select @ belief.root, unseen)
+
+    def doubted(self, belief: Belief, forget_plant: bool) -> Belief:
+        """With every added state unknown again, as at its onset, and perhaps the plant's too."""
+        again = (replace(item, onset=0) for item in self.accommodations if item.mode.states)
+        widths = AugmentedModel(self.design, again).kicks(0, 1)[0]
+        if not forget_plant:
+            kicks = padded(np.diag(widths), len(belief.mean), len(widths))
+            return make_belief(
+                self.system, belief.mean, np.hstack([belief.root, kicks]), belief.unseen
+            )
+        widths[: len(self.design.plant.A)] = np.inf
+        return first_belief(self.system, belief.mean[: self.states], np.diag(widths**2))
 
     def reported(self) -> Reported:
         late, scales = list(self.system.late), self.design.scales

@@ -78,7 +78,7 @@ class ResidualFilter:
             raised=np.zeros(len(model.faults), dtype=np.bool_),
         )
         self.clock = self.sample.clock[0]
-        self.clock["review_at"] = NEVER
+        self.clock["review_at"], self.clock["unchecked_gap_at"] = NEVER, -1
         P0 = model.P0 / scale / scale[:, None]
         self._use(augmented, first_belief(augmented.system, model.x0 / scale, P0))
         self.history = History(
@@ -138,6 +138,7 @@ class ResidualFilter:
                 self.gains,
                 self.design.model.offsets,
                 1 / self.design.signal_scale,
+                self.calibration.long_gap,
                 self.reported,
                 self._gate,
                 self.sample,

@@ -36,11 +36,20 @@ class Loop(NamedTuple):
     gains: Gains
     offsets: Vector  # by signal, in the user's units
     per_unit: Vector  # by signal: natural units in one of the user's
+    long_gap: float
     reported: Reported
     gate: Gate
     sample: Sample
     detectors: Detectors
     history: History
+
+
+@hot_routine
+def _has_a_value(values: Vector, signals: int) -> bool:
+    for i in range(signals):  # noqa: SIM110  Numba has no generator expressions.
+        if not np.isnan(values[i]):
+            return True
+    return False
 
 
 @hot_routine
@@ -127,18 +136,24 @@ def filter_samples(
 ) -> int:
     """Fills `table` from row `first`. Returns the row that needs a decision, or −1 at the end.
 
+    It stops before a row that ends a long silence, and after any other.
     values: the inputs, the outputs and the context. dropped: filled too, unless it has no rows.
     """
-    system, belief, gains, offsets, per_unit, reported, gate, sample, detectors, history = (
-        bundle.items
-    )
+    system, belief, gains, offsets, per_unit, long_gap = bundle.items[:6]
+    reported, gate, sample, detectors, history = bundle.items[6:]
     clock, work, failure = sample.clock[0], sample.work, system.variation.failure
     for row in range(first, len(times)):
         count = clock["count"]
+        if _has_a_value(values[row], len(offsets)):
+            if count > clock["silence_ended_at"] and times[row] - clock["heard"] > long_gap:
+                return row
+            clock["heard"] = times[row]
         if count - history.newer.before[0] >= STRIDE:
             save(history.older, history.newer.before[0], history.newer.held, history.newer.belief)
             save(history.newer, count, work.held, belief)
-        interval = interval_of(system, times[row] - clock["time"]) if count > 0 else 0
+        interval = (
+            interval_of(system, times[row] - clock["time"]) if count > clock["afresh_at"] else 0
+        )
         history.times[count % WINDOW], history.intervals[count % WINDOW] = times[row], interval
         clock["count"], clock["time"] = count + 1, times[row]
         triggers = _take(sample, values[row], offsets, per_unit, detectors.stuck.state)
