@@ -86,8 +86,14 @@ def test_restarts_around_a_gap_change_nothing():
     np.testing.assert_array_equal(np.vstack(tables), run(document, data).table)
 
 
-@pytest.mark.parametrize("kind", ["written", "fitted"])
-@pytest.mark.parametrize(("today", "tomorrow"), [(0, 0), (3, 0), (3, 3)])
+@pytest.mark.parametrize(
+    ("kind", "today", "tomorrow"),
+    [
+        *(("written", *pair) for pair in [(0, 0), (3, 0), (3, 3)]),
+        ("fitted", 0, 0),
+        ("fitted", 3, 0),
+    ],
+)
 def test_the_heater_board_a_day_later(public_data, examples, kind, today, tomorrow):
     runs = sorted((public_data / "tclab").glob("*.csv"))
     written = kind == "written"

@@ -14,16 +14,18 @@ from faultlens.diagnosis.accommodation.declared import DeclaredFaults
 from faultlens.diagnosis.accommodation.recovery import Recovery
 from faultlens.diagnosis.alarms.episode import Episode
 from faultlens.diagnosis.alarms.episodes import Episodes
+from faultlens.diagnosis.calibration import EQUALLY_LIKELY
 from faultlens.diagnosis.isolation.exceedances import Exceedances
 from faultlens.diagnosis.isolation.hypothesis import Hypothesis
 from faultlens.diagnosis.residuals.augmented import WHOLE_PLANT
 from faultlens.diagnosis.residuals.filter import ResidualFilter
 from faultlens.diagnosis.residuals.window import Window
 from faultlens.diagnosis.state import LONG_GAP, SETTLED, WINDOW
+from faultlens.estimators.system import first_belief
+from faultlens.model.extension import padded
 
 _SURE = 4.0  # sigmas by which the new size must differ from zero, or from the old size
 _SAME = (0.5, 2.0)  # times the old size: within these it is the same fault, grown or shrunk
-_LONGEST_DOUBT = 4 * WINDOW  # samples; a slow plant needs hundreds to tell a bias from its state
 _REVIEW_EVERY = 4  # samples; a review only reads the filter's state
 _LEAST_INTERVALS = 3  # from which the usual one is known
 
@@ -75,24 +77,17 @@ class Gaps:
         # A declared fault would take the jump up in its estimate, and leave nothing to compare.
         absent = tuple(range(len(running.sample.raised)))
         kept = Hypothesis(window, (), absent)
-        older, interval = running.history.older, window.intervals[0]
-        was = [array.copy() for array in older.belief]
-        for array, fresh in zip(
-            older.belief, running.augmented.doubted(older.belief, True), strict=True
-        ):
-            array[...] = fresh
-        window.intervals[0] = 0
+        anywhere = running.augmented.doubted(running.history.older.belief, forget_plant=True)
         # By chance alone, each state that is set free takes one from the χ².
         free = min(running.augmented.states, int(kept.trace.freedom.sum()))
-        gained = kept.squares.sum() - Hypothesis(window, (), absent).squares.sum() - free
-        if not gained > running.calibration.n_sigma**2 / 2:
-            window.intervals[0] = interval
-            for array, old in zip(older.belief, was, strict=True):
-                array[...] = old
+        gained = (
+            kept.squares.sum() - Hypothesis(window.starting(anywhere), (), absent).squares.sum()
+        )
+        if not gained - free > running.calibration.n_sigma**2 / 2:
             return False
 
-        running.history.intervals[gap % WINDOW], running.clock["unchecked_gap_at"] = 0, -1
-        afresh = Hypothesis(window, ())
+        running.clock["unchecked_gap_at"] = -1
+        afresh = Hypothesis(window.starting(anywhere), ())
         afresh.adopt(())
         afresh.write_last(results)
         self._exceedances.drop_all()
@@ -102,10 +97,45 @@ class Gaps:
         running.detectors.charts.restart()
         return True
 
+    def _is_at_rest(self, gap: int) -> bool:
+        """Settles the standing faults at once, if the plant is where its model's x0 and P0 say.
+
+        A plant that was switched off often is, and a slow one would otherwise take very long to
+        tell a sensor's bias from its own state.
+        """
+        running, design, items = self._filter, self._filter.design, self._filter.accommodations
+        plain = items and all(item.failure == "bias" for item in items)
+        if not plain or gap != running.first or gap != running.clock["afresh_at"]:
+            return False
+        scale, late = design.scales.state, len(running.augmented.system.late)
+        mean = np.append(design.model.x0 / scale, running.history.older.belief.mean[len(scale) :])
+        P0 = padded(design.model.P0 / scale / scale[:, None], *[running.augmented.states] * 2)
+        for item in items:
+            row = (running.augmented.place(item.part, "level") or 0) - late
+            sigma = self._episodes.active[item.episode].sigma or 0.0
+            P0[row, row] = (sigma / design.signal_scale[item.part]) ** 2
+        window = Window(running).starting(
+            first_belief(running.augmented.system, mean[: len(P0)], P0)
+        )
+        gone, still = (Hypothesis(window, kept) for kept in ((), items))
+        best, other = sorted((gone, still), key=lambda each: each.squares.sum())
+        plausible = best.squares.sum() < best.trace.freedom.sum() + running.calibration.n_sigma**2
+        if not plausible or other.squares.sum() - best.squares.sum() < 2 * EQUALLY_LIKELY:
+            return False
+        best.adopt(items if best is still else ())
+        for episode in map(self._episodes.active.get, sorted({item.episode for item in items})):
+            assert episode is not None
+            if best is gone:
+                self._episodes.close(episode, running.time)
+            episode.gap_at = None
+        return True
+
     def review(self, episode: Episode) -> bool:
         """Of an episode that stood at a gap. False if its usual review is to judge it."""
         running, gap = self._filter, episode.gap_at
         assert gap is not None
+        if running.now - gap < running.calibration.off_delay and self._is_at_rest(gap):
+            return True
         follower = self._recovery if episode.fault is None else self._declared
         measured = Window(running).measured_since(gap, WHOLE_PLANT)
         now = follower.present_size(episode)
@@ -116,7 +146,7 @@ class Gaps:
         (size, sigma), was = now, episode.ratio or episode.size or np.inf
         grows = episode.failure == "drift"
         same = _SAME[0] < size / was < (np.inf if grows else _SAME[1])
-        overdue = running.now - gap >= _LONGEST_DOUBT and measured >= SETTLED
+        overdue = running.now - gap >= WINDOW and measured >= SETTLED
         if same and abs(size) > (_SURE / 2 if overdue else _SURE) * sigma:
             episode.gap_at = None
         elif overdue or (not same and abs(size - was) > _SURE * sigma):

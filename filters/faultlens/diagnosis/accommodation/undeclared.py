@@ -68,7 +68,8 @@ class UndeclaredFaults:
             episodes.close(episodes.active[number], running.time)
 
         hypothesis.adopt(_without_outdated(accommodations, hypothesis.window.first))
-        running.mode = Mode.NORMAL if explanation.fits else Mode.MISMATCH
+        if running.mode != Mode.OUT_OF_CONTROL:  # Only the charts end that.
+            running.mode = Mode.NORMAL if explanation.fits else Mode.MISMATCH
         if fresh[0].failure == "jump":
             abnormal = fresh[0].onset if explanation.fits else running.now
             running.clock["abnormal_at"] = abnormal
@@ -94,9 +95,12 @@ class UndeclaredFaults:
         def continues(item: Accommodation) -> bool:
             """A settled bias that turns into noise, or into a stuck value, is a new event."""
             episode = active[item.episode]
+            still_changing = (
+                episode.failure in ("drift", "noise") and accommodation.failure != "stuck"
+            )
             shifts = item.mode.states and accommodation.mode.states
             alike = shifts or item.failure == accommodation.failure
-            open_ended = episode.failure == "drift" or WHOLE_PLANT in (
+            open_ended = still_changing or WHOLE_PLANT in (
                 item.part,
                 accommodation.part,
             )

@@ -50,7 +50,7 @@ class Hypothesis:
         )
 
         older, newer = running.history.older, running.history.newer
-        self.belief = augmented.carry(older.belief, running.augmented)
+        self.belief = augmented.carry(window.start, running.augmented)
         self.gains = empty_gains(augmented.system)
         work = empty_work(augmented.system, self.design.context)
         work.held[:] = np.append(older.held, self.inputs[0, self.design.inputs :])
@@ -72,7 +72,13 @@ class Hypothesis:
     def adopt(self, accommodations: Iterable[Accommodation]) -> None:
         """Make this the running filter. `accommodations`: its own, with their episodes."""
         running = self.window.running
-        running.history.dropped[self.window.slots] = self.window.dropped
+        history, window = running.history, self.window
+        history.dropped[window.slots], history.intervals[window.slots] = (
+            window.dropped,
+            window.intervals,
+        )
+        for array, start in zip(history.older.belief, window.start, strict=True):
+            array[...] = start
         running.switch(AugmentedModel(self.design, accommodations), self.belief, self.midway)
 
     def write_last(self, results: Vector) -> None:

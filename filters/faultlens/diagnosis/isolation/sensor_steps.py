@@ -52,7 +52,7 @@ class SensorSteps:
         """A sensor that comes back slowly makes no second step."""
         running = self._filter
         last = [a for a in running.accommodations if a.episode == episode.number][-1]
-        if last.failure != "bias" or running.now - last.onset < _SLOW_RETURN:
+        if not last.mode.states or running.now - last.onset < _SLOW_RETURN:
             return None
         before = Hypothesis(Window(running), running.accommodations)
         change = replace(GlrTest(before).of_part(last.part, shapes=1), suspects=(last.part,))

@@ -1,6 +1,7 @@
 """The recent samples, laid out for examination."""
 
 from collections.abc import Iterable, Mapping
+from copy import copy
 
 import numpy as np
 
@@ -8,7 +9,7 @@ from faultlens.arrays import Mask, Matrix
 from faultlens.diagnosis.residuals.augmented import Accommodation
 from faultlens.diagnosis.residuals.filter import ResidualFilter
 from faultlens.diagnosis.state import WINDOW
-from faultlens.estimators.system import ABSURD
+from faultlens.estimators.system import ABSURD, Belief
 
 _OUTLYING_INPUT = 1e3  # times the third largest: no actuator is told that on purpose
 
@@ -26,12 +27,19 @@ class Window:
         self.times, self.intervals = history.times[self.slots], history.intervals[self.slots]
         ends = [self.design.inputs, len(self.design.parts)]
         self.inputs, self.outputs, self.context = np.hsplit(history.values[self.slots], ends)
+        self.start = history.older.belief
         self.dropped = history.dropped[self.slots]
         for output, start in (doubted or {}).items():
             self.dropped[self.row(start) :, output] = False
 
     def __len__(self) -> int:
         return len(self.slots)
+
+    def starting(self, belief: Belief) -> "Window":
+        """The same samples, with this as the belief at the first of them."""
+        window = copy(self)
+        window.start, window.intervals = belief, np.append(0, self.intervals[1:])
+        return window
 
     def row(self, count: int) -> int:
         return max(0, count - self.first)
