@@ -43,7 +43,9 @@ bench: .venv/installed-dev
 	$(BIN)/python -m benchmarks.thinning_speed
 	$(BIN)/python -m benchmarks.broker_cost
 	$(BIN)/python -m benchmarks.false_alarms
+	$(BIN)/python -m benchmarks.rivals.matching
 	$(BIN)/python -m benchmarks.isolation
+	$(BIN)/python -m benchmarks.failure_modes
 	$(BIN)/python -m benchmarks.detection_delay
 	$(BIN)/python -m benchmarks.fit_quality
 	$(BIN)/python -m benchmarks.serving.soak --seconds $(SOAK_SECONDS)

@@ -1,4 +1,4 @@
-"""How soon a step is raised, by its size: on the flight model, and beside a χ² threshold.
+"""How soon faultlens and its rivals raise a step: on the flight model, and by its size.
 
 Also checks the sizes that `faultlens check` promises. Draws docs/delay.png.
 """
@@ -9,36 +9,49 @@ import matplotlib.pyplot as plt
 import numpy as np
 
 import faultlens
-from benchmarks.chi_square import chi_square, signature_norm
 from benchmarks.false_alarms import flight
-from benchmarks.isolation import ONSET, lasting
+from benchmarks.isolation import ONSET
 from benchmarks.plants import random_plant
+from benchmarks.rivals.glr import signature_norm
+from benchmarks.rivals.kalman import sampled_plant
+from benchmarks.scoring import TITLES, Case, compare, our_outcome, rival_outcomes, scores
+from benchmarks.tables import table
 from faultlens.simulation import Injection, simulate
 
 RUNS = 200
 SIGMAS = (0.5, 0.75, 1, 1.5, 2, 3, 4, 6, 8)
 LONGEST = 500  # samples
+GUSTS = 100  # the σ of the flight example's disturbance
+STYLES = {"faultlens": ("o-", "#1f5fa8"), "χ²": ("s--", "#777777"), "GLR": ("^:", "#c2571a")}
+
+
+def told_of_the_gusts(model: faultlens.Model) -> faultlens.Model:
+    """The rivals cannot decouple a disturbance, so they get its true variance as process noise."""
+    direction = np.array(model.document["disturbances"][0]["state"])
+    Q = sampled_plant(model).Q + GUSTS**2 * np.outer(direction, direction)
+    return faultlens.load_model({**model.document, "Q": Q, "faults": [], "disturbances": []})
 
 
 def flight_table() -> None:
-    model = flight()
-    print("| 1 σ step of | raised in 100 samples | as one right episode | median delay | χ² |")
-    print("| --- " * 5 + "|")
+    model, rows, episodes = flight(), [], []
+    told = told_of_the_gusts(model)
+    parts = {"elevator_bias": "elevator", "pitch_bias": "pitch_angle"}
     for name, fault in faultlens.check(model).faults.items():
-        delays, right, peer_before = [], 0, []
+        outcomes, right = [], []
         for seed in range(RUNS):
-            gusts = {"aerodynamics": 100 * np.random.default_rng(seed).normal(size=ONSET + 300)}
+            gusts = {"aerodynamics": GUSTS * np.random.default_rng(seed).normal(size=ONSET + 300)}
             step = Injection(name, fault.sigma, ONSET)
             run = simulate(model, ONSET + 300, faults=[step], disturbances=gusts, seed=seed)
-            alarms = lasting(faultlens.Monitor(model).run(run.columns).alarms)
-            delays.append(alarms[0].raised / model.sample_period - ONSET if alarms else np.inf)
-            right += [(alarm.source, alarm.cleared) for alarm in alarms] == [(name, None)]
-            peer_before.append(chi_square(model, run.columns).alarm[:ONSET].mean())
-        soon = np.mean([0 <= delay < 100 for delay in delays])
-        print(
-            f"| {name} | {soon:.1%} | {right / RUNS:.1%} | {np.median(delays):.0f} "
-            f"| in alarm for {np.mean(peer_before):.0%} of the healthy samples |"
-        )
+            ours, alarms = our_outcome(Case(model, run.columns, name, ONSET))
+            theirs = rival_outcomes(Case(told, run.columns, parts[name], ONSET))
+            outcomes.append({"faultlens": ours, **theirs})
+            right.append([(alarm.source, alarm.cleared) for alarm in alarms] == [(name, None)])
+        for monitor in outcomes[0]:
+            rows.append([name, monitor, *scores([each[monitor] for each in outcomes]).cells()])
+        soon = np.mean([each["faultlens"].delay < 100 for each in outcomes])
+        episodes.append([name, soon, np.mean(right)])
+    table(["1 σ step of", *TITLES], rows)
+    table(["1 σ step of", "raised in 100 samples", "as one right episode"], episodes)
 
 
 def promises_table(plants: int = 100) -> None:
@@ -64,30 +77,29 @@ def promises_table(plants: int = 100) -> None:
         print(f"| {horizon} | {np.mean(found):.0%} |")
 
 
-def delays(sigmas: float, runs: int = 30) -> tuple[float, float]:
-    """The median for faultlens and for χ², for a step of so many sigmas a sample."""
-    found = []
+def delays(sigmas: float, runs: int = 30) -> dict[str, float]:
+    """Each monitor's median count of faulty samples, for a step of so many sigmas a sample."""
+    cases = []
     for seed in range(runs):
         model = random_plant(np.random.default_rng(seed), 4, 3)
-        part = model.signals[seed % 4]
+        part = [*model.inputs, *model.outputs][seed % 4]
         step = Injection(part, sigmas * 10 / signature_norm(model, part, 100), ONSET)
         columns = simulate(model, ONSET + LONGEST, faults=[step], seed=seed).columns
-        ours = faultlens.Monitor(model).run(columns)["alarm"] > 0
-        both = (ours[ONSET:], chi_square(model, columns).alarm[ONSET:])
-        found.append([1 + alarm.argmax() if alarm.any() else np.inf for alarm in both])
-    ours, peer = np.median(found, axis=0)
-    return ours, peer
+        cases.append(Case(model, columns, part, ONSET))
+    return {monitor: 1 + each.median_delay for monitor, each in compare(cases)[0].items()}
 
 
 def draw(path: Path) -> None:
-    ours, peer = np.array([delays(sigmas) for sigmas in SIGMAS]).T
-    figure, axes = plt.subplots(figsize=(7, 4), layout="constrained")
-    axes.loglog(SIGMAS, ours, "o-", color="#1f5fa8", label="faultlens")
-    axes.loglog(SIGMAS, peer, "s--", color="#777777", label="χ² threshold on a Kalman filter")
-    unseen = np.array(SIGMAS)[np.isinf(peer)]
-    axes.plot(
-        unseen, np.full(len(unseen), LONGEST), "^", color="#777777", label="χ²: not seen in 500"
+    found = [delays(sigmas) for sigmas in SIGMAS]
+    medians = {monitor: [each[monitor] for each in found] for monitor in STYLES}
+    print()
+    table(
+        ["σ", *map(str, SIGMAS)],
+        ([monitor, *(f"{count:g}" for count in row)] for monitor, row in medians.items()),
     )
+    figure, axes = plt.subplots(figsize=(7, 4), layout="constrained")
+    for monitor, (line, color) in STYLES.items():
+        axes.loglog(SIGMAS, medians[monitor], line, color=color, label=monitor)
     axes.set_xticks(SIGMAS, [f"{sigmas:g}" for sigmas in SIGMAS])
     axes.set_yticks([1, 3, 10, 30, 100, 300], ["1", "3", "10", "30", "100", "300"])
     axes.minorticks_off()

@@ -6,15 +6,19 @@ of those declare a sensor and an actuator fault, and a third miss 5% of their va
 
 import sys
 from importlib.resources import files
+from typing import NamedTuple
 
 import numpy as np
 from scipy.stats import norm
 
 import faultlens
 from benchmarks.plants import random_plant
-from faultlens.simulation.run import simulate, simulate_blocks
+from benchmarks.scoring import lasting
+from benchmarks.tables import table
+from faultlens.simulation import simulate
 
 PLANTS = 10
+N_SIGMA = 4  # the default of `alarms.n_sigma`
 DECLARED = [{"name": "actuator", "actuator": "u0"}, {"name": "sensor", "sensor": "y0"}]
 
 
@@ -32,46 +36,57 @@ def healthy_plant(number: int, rng: np.random.Generator) -> faultlens.Model:
             return model
 
 
+class Counts(NamedTuple):
+    alarms: int
+    outliers: int
+    predicted: int  # outliers, by the Gaussian's tails
+
+
+def healthy_counts(number: int, samples: int) -> Counts:
+    rng = np.random.default_rng(number)
+    model, missing = healthy_plant(number, rng), 0.05 * (number % 3 == 2)
+    gusts = {
+        item["name"]: 100 * rng.normal(size=samples)
+        for item in model.document.get("disturbances", [])
+    }
+    columns = simulate(model, samples, disturbances=gusts, seed=number).columns
+    for name in model.outputs:
+        columns[name][rng.random(samples) < missing] = np.nan
+    results = faultlens.Monitor(model).run(columns)
+    tested = [f"residual.{name}" for name in model.outputs]
+    tested += [f"fault.{fault['name']}" for fault in model.document.get("faults", [])]
+    tests = sum(np.count_nonzero(~np.isnan(results[field])) for field in tested)
+    alarms = len(lasting(results.alarms))
+    return Counts(alarms, len(results.alarms) - alarms, round(tests * 2 * norm.sf(N_SIGMA)))
+
+
+def alarms_at_interval(interval: int, samples: int) -> int:
+    alarms = 0
+    for seed in range(PLANTS):
+        settings = {"false_alarm_interval": interval}
+        model = random_plant(np.random.default_rng(seed), 4, 3, alarms=settings)
+        columns = simulate(model, samples // PLANTS, seed=seed).columns
+        alarms += len(lasting(faultlens.Monitor(model).run(columns).alarms))
+    return alarms
+
+
 def default_table(samples: int) -> None:
-    each, totals = samples // PLANTS, np.zeros(3)
-    print("| plant | outputs | declared | missing | alarms | outliers | n·σ predicts |")
-    print("| --- " * 7 + "|")
-    for number in range(PLANTS):
-        rng = np.random.default_rng(number)
-        model, missing = healthy_plant(number, rng), 0.05 * (number % 3 == 2)
-        gusts = {item.name: 100 * rng.normal(size=each) for item in model.disturbances}
-        monitor, kinds, tests = faultlens.Monitor(model), {}, 0
-        tested = [f"residual.{name}" for name in model.outputs]
-        tested += [f"fault.{fault.name}" for fault in model.faults]
-        for block in simulate_blocks(model, each, disturbances=gusts, seed=number):
-            for name in model.outputs:
-                block.columns[name][rng.random(len(block.columns[name])) < missing] = np.nan
-            results = monitor.run(block.columns)
-            kinds |= {alarm.number: alarm.kind for alarm in results.alarms}
-            tests += sum(np.count_nonzero(~np.isnan(results[field])) for field in tested)
-        outliers = list(kinds.values()).count("outlier")
-        counts = len(kinds) - outliers, outliers, tests * 2 * norm.sf(model.alarms.n_sigma)
-        totals += counts
-        about = (
-            f"{model.name or number} | {len(model.outputs)} | {len(model.faults)} | {missing:.0%}"
-        )
-        print(f"| {about} | {' | '.join(f'{count:.0f}' for count in counts)} |", flush=True)
-    print(f"| all | | | | {' | '.join(f'{total:.0f}' for total in totals)} |")
+    counts = [healthy_counts(number, samples // PLANTS) for number in range(PLANTS)]
+    rows = [[number or "flight", *each] for number, each in enumerate(counts)]
+    table(["plant", "alarms", "outliers", "n·σ predicts"], [*rows, ["all", *np.sum(counts, 0)]])
 
 
 def interval_table(samples: int) -> None:
-    print("\n| false_alarm_interval, in samples | samples | alarms | wanted at most |")
-    print("| --- " * 4 + "|")
-    for interval in (10_000, 100_000):
-        alarms = 0
-        for seed in range(PLANTS):
-            settings = {"false_alarm_interval": interval}
-            model = random_plant(np.random.default_rng(seed), 4, 3, alarms=settings)
-            run = faultlens.Monitor(model).run(
-                simulate(model, samples // PLANTS, seed=seed).columns
-            )
-            alarms += sum(alarm.kind != "outlier" for alarm in run.alarms)
-        print(f"| {interval:,} | {samples:,} | {alarms} | {samples // interval} |")
+    rows = (
+        [
+            f"{interval:,}",
+            f"{samples:,}",
+            alarms_at_interval(interval, samples),
+            samples // interval,
+        ]
+        for interval in (10_000, 100_000)
+    )
+    table(["false_alarm_interval, in samples", "samples", "alarms", "wanted at most"], rows)
 
 
 def main(samples: int = 10_000_000) -> None:

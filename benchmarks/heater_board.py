@@ -8,12 +8,13 @@ from collections.abc import Iterator
 from importlib.resources import files
 from pathlib import Path
 
-import numpy as np
 import pandas as pd
 
 import faultlens
-from benchmarks.chi_square import chi_square
-from benchmarks.isolation import lasting
+from benchmarks.rivals import RIVALS, Rival
+from benchmarks.rivals.kalman import kalman_filter
+from benchmarks.scoring import TITLES, Case, compare, lasting
+from benchmarks.tables import table
 
 ONSETS = (60, 150, 300, 600)  # rows
 HEATING = 3.0  # °C that T1 must still rise after the onset, for freezing it to count
@@ -33,45 +34,50 @@ def with_faults(run: pd.DataFrame, onset: int) -> Iterator[tuple[str, str, pd.Da
     yield "Q1 logged 50 points high", "Q1", run.assign(Q1=run["Q1"] + 50 * after)
 
 
-def main(folder: str) -> None:
-    model = faultlens.load_model(str(files("faultlens") / "examples" / "tclab.yaml"))
-    runs = [pd.read_csv(path) for path in sorted(Path(folder).glob("*.csv"))]
-    healthy = [alarm for run in runs for alarm in faultlens.Monitor(model).run(run).alarms]
-    peer_alarms = sum(chi_square(model, run).alarm.sum() for run in runs)
-    print(
-        f"Healthy: {len(lasting(healthy))} alarms and {len(healthy) - len(lasting(healthy))}",
-        end=" ",
-    )
-    print(f"outliers in {sum(map(len, runs))} samples. χ²: {peer_alarms} alarms.\n")
+def heater_model() -> faultlens.Model:
+    return faultlens.load_model(str(files("faultlens") / "examples" / "tclab.yaml"))
 
-    rows = []
+
+def read_runs(folder: Path) -> list[pd.DataFrame]:
+    paths = sorted(folder.glob("*.csv"))
+    return [pd.read_csv(path).rename(columns={"Time": "time"}) for path in paths]
+
+
+def faulty_cases(
+    model: faultlens.Model, runs: list[pd.DataFrame], onsets: tuple[int, ...] = ONSETS
+) -> dict[str, list[Case]]:
+    cases: dict[str, list[Case]] = {}
     for run in runs:
-        for onset in ONSETS:
+        for onset in onsets:
             for fault, part, record in with_faults(run, onset):
-                alarms = lasting(faultlens.Monitor(model).run(record).alarms)
-                peer = chi_square(model, record)
-                first = onset + int(peer.alarm[onset:].argmax())
-                rows.append(
-                    {
-                        "fault": fault,
-                        "cases": 1,
-                        "raised": bool(alarms),
-                        "one episode": len(alarms) == 1,
-                        "right part first": bool(alarms) and alarms[0].suspects[:1] == [part],
-                        "χ² raised": peer.alarm[first],
-                        "χ² right part": peer.alarm[first] and peer.blamed[first] == part,
-                        "delay": alarms[0].raised - run["Time"][onset] if alarms else np.nan,
-                    }
-                )
-    groups = pd.DataFrame(rows).groupby("fault")
-    table = (
-        groups.sum()
-        .drop(columns="delay")
-        .assign(**{"median delay, s": groups["delay"].median().round()})
-    )
-    print(f"| fault | {' | '.join(table.columns)} |\n" + "| --- " * (1 + table.shape[1]) + "|")
-    for fault, row in table.iterrows():
-        print(f"| {fault} | {' | '.join(f'{value:g}' for value in row)} |")
+                columns = {name: values.to_numpy() for name, values in record.items()}
+                cases.setdefault(fault, []).append(Case(model, columns, part, onset))
+    return cases
+
+
+def quiet_rivals(model: faultlens.Model, runs: list[pd.DataFrame]) -> dict[str, Rival]:
+    """Each threshold is raised, if it must be, until the healthy runs raise nothing."""
+    filtered, rivals = [kalman_filter(model, run) for run in runs], {}
+    for name, (test, threshold) in RIVALS.items():
+        peak = max(test(each).statistic.max() for each in filtered)
+        print(f"{name} peaks at {peak:.1f} on the healthy runs. Its threshold is {threshold}.")
+        rivals[name] = Rival(test, max(threshold, peak))
+    return rivals
+
+
+def main(folder: str) -> None:
+    model, runs = heater_model(), read_runs(Path(folder))
+    healthy = [alarm for run in runs for alarm in faultlens.Monitor(model).run(run).alarms]
+    faults, samples = len(lasting(healthy)), sum(map(len, runs))
+    print(f"Healthy: {faults} alarms and {len(healthy) - faults} outliers in {samples} samples.")
+    rivals, rows, episodes = quiet_rivals(model, runs), [], []
+    for fault, cases in faulty_cases(model, runs).items():
+        scores, alarms = compare(cases, rivals)
+        rows += [[fault, name, *each.cells()] for name, each in scores.items()]
+        episodes.append([fault, len(cases), sum(len(found) == 1 for found in alarms)])
+    print()
+    table(["fault", *TITLES], rows)
+    table(["fault", "cases", "one episode"], episodes)
 
 
 if __name__ == "__main__":

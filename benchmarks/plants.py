@@ -25,3 +25,8 @@ def random_plant(
         "P0": 1,
     }
     return faultlens.load_model(document | more)
+
+
+def plant_of_any_shape(rng: np.random.Generator) -> faultlens.Model:
+    """With 2 to 6 states, 2 to 5 sensors and 1 or 2 actuators."""
+    return random_plant(rng, rng.integers(2, 7), rng.integers(2, 6), rng.integers(1, 3))

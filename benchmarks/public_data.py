@@ -1,9 +1,10 @@
-"""Fitted models on Tennessee Eastman, SKAB and TCLab, beside PCA with T² and Q.
+"""Fitted models on Tennessee Eastman, SKAB and TCLab.
 
     python -m benchmarks.public_data FOLDER [tep|skab|tclab]...
 
 The folder holds the data (see docs/development.md). With no name, all three are run. Every figure
 comes from `faultlens fit` and `faultlens replay` with their defaults, and from the `alarm` column.
+The rival is PCA with T² and Q. SKAB has a leaderboard, whose figures the docs quote in its place.
 """
 
 import contextlib
@@ -11,18 +12,23 @@ import io
 import json
 import sys
 import tempfile
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 from sklearn.decomposition import PCA
 
-from faultlens.arrays import Mask
+from benchmarks.tables import table
 from faultlens_service.cli import app
 
+Mask = NDArray[np.bool_]
 Detector = Callable[[pd.DataFrame], Mask]
 TEP_ONSET, SKAB_HEALTHY, TCLAB_ONSET = 160, 400, 400  # rows
+TEP_FAULTS = range(1, 22)
+TCLAB_OFFSET = 3  # °C, on T1
 
 
 def command(*arguments: object) -> None:
@@ -64,64 +70,96 @@ def pca(healthy: pd.DataFrame) -> Detector:
     )
 
 
-def table(header: list[str], rows: Iterable[Iterable[object]]) -> None:
-    for row in (header, ["---"] * len(header), *rows):
-        cells = (f"{cell:.1%}" if isinstance(cell, float) else str(cell) for cell in row)
-        print(f"| {' | '.join(cells)} |")
-    print()
+def tep_rates(
+    data: Path, detector: Detector, faults: Iterable[int] = TEP_FAULTS
+) -> tuple[list[float], float]:
+    """(the share of each fault's rows in alarm, the share of all the healthy rows)"""
+    clean, *faulty = (detector(pd.read_csv(data / f"test_{n:02d}.csv")) for n in (0, *faults))
+    healthy = np.concatenate([clean, *(flags[:TEP_ONSET] for flags in faulty)])
+    return [flags[TEP_ONSET:].mean() for flags in faulty], healthy.mean()
 
 
 def tennessee_eastman(data: Path, scratch: Path) -> None:
-    healthy = pd.read_csv(data / "train.csv")
-    runs = [pd.read_csv(data / f"test_{fault:02d}.csv") for fault in range(22)]
-    columns = []
+    healthy, columns = pd.read_csv(data / "train.csv"), []
     for detector in (fitted(scratch, [healthy]), pca(healthy)):
-        clean, *faulty = map(detector, runs)
-        detected = [flags[TEP_ONSET:].mean() for flags in faulty]
-        false = np.concatenate([clean, *(flags[:TEP_ONSET] for flags in faulty)])
-        columns.append([*detected, np.mean(detected), false.mean()])
-    labels = [*range(1, 22), "mean", "false alarms"]
+        detected, false = tep_rates(data, detector)
+        columns.append([*detected, np.mean(detected), false])
+    labels = [*TEP_FAULTS, "mean", "false alarms"]
     table(["fault", "faultlens", "PCA"], zip(labels, *columns, strict=True))
 
 
-def skab(data: Path, scratch: Path) -> None:
-    def rates(flags: Mask, truth: Mask) -> list[object]:
-        f1 = 2 * (flags & truth).sum() / (flags.sum() + truth.sum())
-        return [f"{f1:.3f}", flags[~truth].mean(), 1 - flags[truth].mean()]
+class SkabRates(NamedTuple):
+    f1: float
+    false_alarms: float
+    missed: float
 
-    found = {}
-    for group in ("valve1", "valve2", "other"):
-        for path in sorted((data / group).glob("*.csv"), key=lambda path: int(path.stem)):
-            record = pd.read_csv(path, sep=";")
-            truth = record.pop("anomaly").to_numpy()[SKAB_HEALTHY:] > 0
-            record = record.drop(columns="changepoint")
-            healthy, rest = record[:SKAB_HEALTHY], record[SKAB_HEALTHY:]
-            flags = fitted(scratch, [healthy])(rest), pca(healthy)(rest)
-            found[f"{group}/{path.stem}"] = np.array([*flags, truth])
-    found["all"] = np.hstack(list(found.values()))
-    names = ["F1", "false alarms", "missed"]
-    table(
-        ["file", *names, *(f"PCA {name}" for name in names)],
-        (
-            [name, *rates(ours, truth), *rates(theirs, truth)]
-            for name, (ours, theirs, truth) in found.items()
-        ),
+
+def skab_files(data: Path) -> list[Path]:
+    return [
+        path
+        for group in ("valve1", "valve2", "other")
+        for path in sorted((data / group).glob("*.csv"), key=lambda path: int(path.stem))
+    ]
+
+
+def skab_flags(path: Path, learn: Callable[[pd.DataFrame], Detector]) -> Mask:
+    """Two rows, for what follows the healthy start: in alarm, and labelled as faulty."""
+    record = pd.read_csv(path, sep=";")
+    truth = record.pop("anomaly").to_numpy()[SKAB_HEALTHY:] > 0
+    record = record.drop(columns="changepoint")
+    return np.array([learn(record[:SKAB_HEALTHY])(record[SKAB_HEALTHY:]), truth])
+
+
+def skab_rates(files: Sequence[Mask]) -> SkabRates:
+    """Pooled over the rows of the files."""
+    flags, truth = np.hstack(files)
+    f1 = 2 * (flags & truth).sum() / (flags.sum() + truth.sum())
+    return SkabRates(f1, flags[~truth].mean(), 1 - flags[truth].mean())
+
+
+def skab(data: Path, scratch: Path) -> None:
+    def cells(files: Sequence[Mask]) -> list[object]:
+        f1, *shares = skab_rates(files)
+        return [f"{f1:.3f}", *shares]
+
+    found = {
+        f"{path.parent.name}/{path.stem}": skab_flags(path, lambda start: fitted(scratch, [start]))
+        for path in skab_files(data)
+    }
+    rows = [[name, *cells([flags])] for name, flags in found.items()]
+    table(["file", "F1", "false alarms", "missed"], [*rows, ["all", *cells(list(found.values()))]])
+
+
+class HeldOutRun(NamedTuple):
+    """The shares of rows in alarm, without the offset and with it, and the offset's alarms."""
+
+    healthy: float
+    offset: float
+    alarms: list[dict[str, Any]]
+    pca_healthy: float
+    pca_offset: float
+
+
+def tclab_held_out(data: Path, scratch: Path, name: str) -> HeldOutRun:
+    """Fits on the other runs, and replays this one."""
+    runs = {path.stem: pd.read_csv(path) for path in sorted(data.glob("*.csv"))}
+    run = runs.pop(name)
+    offset = run.assign(T1=run["T1"] + TCLAB_OFFSET * (run.index >= TCLAB_ONSET))
+    others = list(runs.values())
+    ours, theirs = (
+        (detector(run).mean(), detector(offset)[TCLAB_ONSET:].mean())
+        for detector in (fitted(scratch, others, "--inputs", "Q1,Q2"), pca(pd.concat(others)))
     )
+    alarms = json.loads((scratch / "alarms.json").read_text(encoding="utf-8"))
+    return HeldOutRun(*ours, alarms, *theirs)
 
 
 def tclab(data: Path, scratch: Path) -> None:
-    runs, rows = {path.stem: pd.read_csv(path) for path in sorted(data.glob("*.csv"))}, []
-    for name, run in runs.items():
-        others = [other for other in runs.values() if other is not run]
-        ours, theirs = fitted(scratch, others, "--inputs", "Q1,Q2"), pca(pd.concat(others))
-        offset = run.assign(T1=run["T1"] + 3 * (run.index >= TCLAB_ONSET))
-        shares = [
-            [detector(run).mean(), detector(offset)[TCLAB_ONSET:].mean()]
-            for detector in (theirs, ours)
-        ]
-        alarms = json.loads((scratch / "alarms.json").read_text(encoding="utf-8"))
+    rows = []
+    for path in sorted(data.glob("*.csv")):
+        healthy, offset, alarms, *theirs = tclab_held_out(data, scratch, path.stem)
         named = ", ".join(f"{alarm['source']}, {alarm['size'] or 0:+.2f} °C" for alarm in alarms)
-        rows.append([name, *shares[1], named, *shares[0]])
+        rows.append([path.stem, healthy, offset, named, *theirs])
     table(["run", "healthy", "T1 + 3 °C", "named", "PCA healthy", "PCA T1 + 3 °C"], rows)
 
 
