@@ -17,7 +17,7 @@ def warm_up_fit() -> None:
     one = np.ones((1, 1))
     model = predictor.Predictor(A=0 * one, B=one, C=one, D=one, K=0 * one)
     table = np.zeros((2, 2)), np.ones((2, 1), dtype=np.bool_), np.arange(2)
-    predictor.run(model, one, *table, gate=4.0, settle=0, first=0)
+    predictor.simulate(model, one, *table, np.ones(2, dtype=np.bool_))
 
 
 def warm_up_simulator() -> None:

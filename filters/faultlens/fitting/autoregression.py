@@ -5,15 +5,19 @@ from typing import NamedTuple
 import numpy as np
 
 from faultlens.arrays import Integers, Matrix, Vector, places
-from faultlens.fitting.moments import Moments, left_over
+from faultlens.fitting.moments import ROUNDING, Moments, left_over
 from faultlens.fitting.predictor import Predictor
 
-# In rows' worth of a standardised signal.
+# These were tuned with Tennessee Eastman, SKAB and TCLab in view. Penalties are in rows' worth of a
+# standardised signal, and run from one that keeps an exact law to one that leaves almost nothing.
 _PENALTIES = (1e-5, 1e-3, 0.03, 0.3, 1.0, 3.0, 10.0, 30.0, 100.0, 300.0, 3000.0)
 _OWN_PENALTY = 0.05  # a signal's own past is nearly always of use
-_CLEAR_EFFECT = 25.0  # χ² beyond chance
-_FEEDBACK_LAGS = 3
+_OWN_SHARE = 0.5  # of the others' penalty, at most, so that there is always some relief
+_CLEAR_EFFECT = 25.0  # χ² beyond chance: 5 σ
+_FEEDBACK_LAGS = 3  # as many as a PID controller uses
 _LEAST_FEEDBACK = 0.01  # of the variance that an input's own past leaves
+
+_AKAIKE = 2  # what each regressor must lower the χ² by, as in Akaike's criterion
 
 
 class Regression(NamedTuple):
@@ -41,7 +45,7 @@ class Regression(NamedTuple):
         for block, products in enumerate(moments.blocks):
             error = np.vstack([np.eye(len(total)), -self.weights(moments, moments.without(block))])
             total += error.T @ products[np.ix_(columns, columns)] @ error
-        return total / moments.rows + 1e-12 * np.eye(len(total))
+        return total / moments.rows + ROUNDING * np.eye(len(total))
 
     def coefficients(
         self, moments: Moments, block: int | None, *, about_means: bool = False
@@ -77,7 +81,7 @@ def _ridge(
     weights = inverse @ products[np.ix_(columns, moments.now)]
     # Woodbury's identity lightens each output's penalty on its own lags.
     own = len(direct) + moments.now[:, None] + moments.width * np.arange(lags)
-    relief = (penalty - min(_OWN_PENALTY, penalty / 2)) * growth[own[0]]
+    relief = (penalty - min(_OWN_PENALTY, _OWN_SHARE * penalty)) * growth[own[0]]
     core = np.diag(1 / relief) - inverse[own[:, :, None], own[:, None, :]]
     mine = weights[own, np.arange(moments.outputs)[:, None]]
     change = np.linalg.solve(core, mine[:, :, None])[:, :, 0]
@@ -103,7 +107,7 @@ def _effect(moments: Moments, targets: Integers, base: Integers, more: Integers)
     fewer = left_over(moments.total, targets, base)
     left = left_over(moments.total, targets, np.concatenate([base, more]))
     freedom = max(moments.rows - len(base) - len(more), 1.0)
-    return np.asarray(freedom * (fewer / left - 1) - 2 * len(more))
+    return np.asarray(freedom * (fewer / left - 1) - _AKAIKE * len(more))
 
 
 def fed_back(moments: Moments) -> list[int]:

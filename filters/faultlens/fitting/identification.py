@@ -1,50 +1,40 @@
 """From a table to the predictor that does best on held-out blocks."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
 from functools import cache, partial
 
 import numpy as np
 
 from faultlens.arrays import Mask, Matrix, Vector
 from faultlens.fitting.autoregression import Regression, best_regression, direct_inputs, fed_back
+from faultlens.fitting.identified import CandidateModel, Identified
+from faultlens.fitting.live import LiveFilter
 from faultlens.fitting.moments import gather, usable_rows
 from faultlens.fitting.predictor import Predictor
 from faultlens.fitting.report import Progress
 from faultlens.fitting.series import Series
 from faultlens.fitting.subspace import Subspace
-from faultlens.fitting.validation import covariance, held_out, widened
+from faultlens.fitting.validation import OUTLIER_SIGMAS, covariance, held_out, widened
 from faultlens.model.values import MAX_NAMES
 
+# Both rise by about a constant factor, since neighbours fit almost equally well.
 _LAGS = (1, 2, 3, 5, 8, 12, 20, 30)
 _ORDERS = (1, 2, 3, 4, 5, 6, 8, 10, 12, 16, 20, 26, 32, 40, 50, 64)
-_MOST_REGRESSORS = 240
-_ROWS_A_REGRESSOR = 8
-_ROWS_TO_CHOOSE = 2500  # of each block
+_MOST_REGRESSORS = 240  # a regression's time grows with the cube of this
+_ROWS_TO_CHOOSE = 2500  # of each block: enough to tell a variance to 1% in all
+_LEAST_USABLE = 0.8  # of the rows; each run loses as many as the past is long
+_FEW_MISSING = 0.01  # a share so small that the first guesses hardly bend the model
+_REFILLS = 3  # turns of expectation and maximisation, where more are missing
+_FARTHEST_REST = 10.0  # sigmas from the mean; a near integrator's point of rest may be anywhere
+
+# These were tuned with Tennessee Eastman, SKAB and TCLab in view.
+_ROWS_A_REGRESSOR = 8  # with fewer, a longer past only fits the noise
+_LAGS_ALWAYS_TRIED = 3  # however few the rows, since the ridge keeps so many in check
 _STATE_PRICE = 0.003  # the share of one output's variance that a state must save
-_LEVEL_WORTH, _LEVEL_RISK = 0.05, 0.01  # shares of an innovation's variance
-
-
-@dataclass(frozen=True, eq=False)
-class CandidateModel:
-    states: int
-    regression: Regression | None  # None for a subspace model
-    fitted_without: Callable[[int | None], Predictor]
-
-
-@dataclass(frozen=True, eq=False)
-class Identified:
-    """`candidate` works on the changes of the outputs that drift, and `predictor` on levels."""
-
-    candidate: CandidateModel
-    drifting: Mask
-    change_scale: Vector
-    noise: Matrix
-    lags: int  # the rows that a run needs before its errors count
-    closed_loops: list[int]
-
-    def predictor(self, block: int | None) -> Predictor:
-        return self.candidate.fitted_without(block).summed(self.drifting, self.change_scale)
+# Log-prior penalties, as shares of an innovation's variance. A level shows lasting faults, so it is
+# worth something. But only other records can prove that it is to be trusted.
+_LEVEL_WORTH, _LEVEL_RISK = 0.05, 0.01
+_RECORDS_TO_TRUST = 3  # the fewest that are held out whole
 
 
 def identify(
@@ -58,10 +48,9 @@ def identify(
     changes = np.array([np.diff(y)[series.ages[1:] > 0].std() or 1.0 for y in series.y.T])
     progress(0.2, "Looking for drift")
     tried = [_Attempt(series, drifting, changes, lags, least_sigma) for drifting in choices]
-    # A level shows lasting faults. But only other records can prove that it is to be trusted.
-    handicap = _LEVEL_WORTH if len(series.starts) > 2 else -_LEVEL_RISK
-    attempt = min(tried, key=lambda each: each.cost + handicap * each.drifting.sum())
-    for turn in range(1 if series.present.mean() > 0.99 else 3):
+    penalty = _LEVEL_WORTH if len(series.starts) >= _RECORDS_TO_TRUST else -_LEVEL_RISK
+    attempt = min(tried, key=lambda each: each.cost + penalty * each.drifting.sum())
+    for turn in range(1 if series.present.mean() > 1 - _FEW_MISSING else _REFILLS):
         progress(0.35 + 0.05 * turn, "Filling gaps and dropping outliers")
         _recentre(series, attempt)
         attempt = _Attempt(series, attempt.drifting, changes, lags, least_sigma)
@@ -74,9 +63,9 @@ def identify(
     for candidate in attempt.candidates():
         found = attempt.identified(candidate)
         if candidate.regression or all(found.predictor(b).stable for b in every):
-            # A gate would flatter a poor model.
+            # Clipping would flatter a poor model.
             blocks = held_out(
-                series, lags, found.predictor, found.noise, gate=np.inf, most_rows=_ROWS_TO_CHOOSE
+                series, lags, found.predictor, found.noise, clip=np.inf, most_rows=_ROWS_TO_CHOOSE
             )
             noise = widened(covariance(list(blocks)), 0 * least_sigma)
             scores.append((float(np.linalg.slogdet(noise)[1]), candidate, noise))
@@ -135,8 +124,10 @@ def _reduced(
 def _longest_past(series: Series) -> int:
     """As long as the rows can support, and short enough to leave most of them usable."""
     width, rows = series.values.shape[1], int(usable_rows(series, 0).sum())
-    most = max(3, min(_MOST_REGRESSORS, rows // _ROWS_A_REGRESSOR) // width)
-    fitting = (n for n in _LAGS if n <= most and usable_rows(series, n).sum() >= 0.8 * rows)
+    most = max(_LAGS_ALWAYS_TRIED, min(_MOST_REGRESSORS, rows // _ROWS_A_REGRESSOR) // width)
+    fitting = (
+        n for n in _LAGS if n <= most and usable_rows(series, n).sum() >= _LEAST_USABLE * rows
+    )
     return max(fitting, default=1)
 
 
@@ -149,18 +140,25 @@ def _recentre(series: Series, attempt: _Attempt) -> None:
     constant -= np.einsum("kij,kj->i", past, means[1 : 1 + len(past)])
     feedback = past.sum(axis=0)[np.ix_(level, moments.inputs + level)]
     shift = np.zeros(moments.width)
-    shift[moments.inputs + level] = np.linalg.lstsq(np.eye(len(level)) - feedback, constant[level])[
-        0
-    ]
-    series.move_centre(np.clip(shift, -10, 10))
+    rest = np.linalg.lstsq(np.eye(len(level)) - feedback, constant[level])[0]
+    shift[moments.inputs + level] = rest
+    series.move_centre(np.clip(shift, -_FARTHEST_REST, _FARTHEST_REST))
 
 
 def _refill(series: Series, found: Identified) -> bool:
-    """Puts the model's estimate in place of each missing or aberrant value. False if none is."""
-    series.trusted[:] = series.present
-    blocks = list(held_out(series, found.lags, lambda _: found.predictor(None), found.noise))
-    for block in blocks:
-        errors, unused = block.errors, ~block.errors.used
-        series.y[block.rows][unused] = (errors.predicted + errors.innovations)[unused]
-        series.trusted[block.rows] = errors.used
-    return not all(block.errors.used.all() for block in blocks)
+    """Puts the model's estimate in place of each missing value and outlier. False if none is."""
+
+    def fill() -> list[slice]:
+        """Returns the blocks that hold an outlier."""
+        blocks = list(held_out(series, found.lags, lambda _: found.predictor(None), found.noise))
+        for block in blocks:
+            unknown = ~series.trusted[block.rows]
+            series.y[block.rows][unknown] = (block.predicted + block.errors)[unknown]
+        return [block.rows for block in blocks if block.peak > OUTLIER_SIGMAS]
+
+    if suspect := fill():
+        live = LiveFilter(series, found, None, found.noise)
+        for rows in suspect:
+            series.trusted[rows] &= ~(live.outliers(rows) & (series.ages[rows, None] > found.lags))
+        fill()
+    return not series.trusted.all()

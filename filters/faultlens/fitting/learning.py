@@ -8,20 +8,27 @@ import numpy as np
 from faultlens.arrays import Matrix, Vector
 from faultlens.diagnosis.alarms.messages import moment
 from faultlens.fitting import traits
-from faultlens.fitting.calibration import Calibration, calibrate
+from faultlens.fitting.calibration import LearnedAlarms, calibrate
 from faultlens.fitting.drift import find_drift
-from faultlens.fitting.identification import Identified, identify
+from faultlens.fitting.identification import identify
+from faultlens.fitting.identified import Identified
 from faultlens.fitting.realisation import alarm_keys, plant_keys
 from faultlens.fitting.records import read_records
-from faultlens.fitting.report import Fit, Progress, SignalQuality
+from faultlens.fitting.report import PLOTTED_ROWS, Fit, Progress, SignalQuality
 from faultlens.fitting.series import Series, prepare
 from faultlens.fitting.validation import HeldOutBlock, held_out
 from faultlens.model import load_model
 from faultlens.model.values import listed
+from faultlens.telemetry.batch import MICROSECONDS
 
-_PLOTTED_ROWS = 5000
-_HELD_STEP_SIGMAS = 3.0  # what a large step of a signal that holds its value may count as
-_FEW_ROWS_A_SIGNAL = 30
+# What a large step of a signal that holds its value may count as: safely within n·σ. Tuned with
+# Tennessee Eastman's analysers in view.
+_HELD_STEP_SIGMAS = 3.0
+# These decide only what the report says.
+_FEW_ROWS, _FEW_ROWS_A_SIGNAL = 1000, 30  # too few to have shown all that a plant does
+_NOTABLY_MISSING = 0.01  # the least share that does not print as 0%
+_MOSTLY_MISSING = 0.5  # such a signal repeats because it was filled in, not because it holds
+_UPSETS_LISTED = 3  # enough to start looking
 
 
 def learn(
@@ -49,7 +56,7 @@ def learn(
     found = identify(series, drift.choices, steps / _HELD_STEP_SIGMAS, tell)
     tell(0.75, "Setting the alarm limits")
     blocks = list(held_out(series, found.lags, found.predictor, found.noise))
-    calibration = calibrate(blocks, steps / _HELD_STEP_SIGMAS, found.drifting, drift.looks)
+    alarms = calibrate(series, found, blocks, steps / _HELD_STEP_SIGMAS, drift.effective_sizes)
 
     tell(0.95, "Writing the model")
     method, signals = _method(found), series.inputs + series.outputs
@@ -59,9 +66,9 @@ def learn(
     document = {
         "description": f"Fitted on {source}, from {span}: {method}.",
         "sample_period": records.sample_period,
-        **plant_keys(series, found, calibration.noise),
+        **plant_keys(series, found, alarms.noise),
         **({"units": units} if units else {}),
-        "alarms": alarm_keys(series, found, calibration.limits),
+        "alarms": alarm_keys(alarms.settings),
     }
     return Fit(
         model=load_model(document),
@@ -69,9 +76,9 @@ def learn(
         rows=rows,
         signals=list(_qualities(series, found, blocks, holds, variances)),
         dropped=records.dropped | series.dropped,
-        false_alarm_share=calibration.false_alarm_share,
-        warnings=[*records.warnings, *_warnings(series, found, calibration, rows)],
-        times=series.times[plotted] / 1e6,
+        false_alarm_share=alarms.false_alarm_share,
+        warnings=[*records.warnings, *_warnings(series, found, alarms, rows)],
+        times=series.times[plotted] / MICROSECONDS,
         measured=shown,
         predicted=_in_units(series, _predictions(blocks, plotted)),
     )
@@ -85,7 +92,7 @@ def _method(found: Identified) -> str:
 
 
 def _plotted_rows(series: Series) -> slice:
-    return slice(None, None, 1 + (len(series.ages) - 1) // _PLOTTED_ROWS)
+    return slice(None, None, 1 + (len(series.ages) - 1) // PLOTTED_ROWS)
 
 
 def _in_units(series: Series, outputs: Matrix) -> Matrix:
@@ -97,7 +104,7 @@ def _predictions(blocks: list[HeldOutBlock], plotted: slice) -> Matrix:
     rows = [slice(-block.rows.start % plotted.step, None, plotted.step) for block in blocks]
     return np.vstack(
         [
-            np.where(block.scored[own, None], block.errors.predicted[own], np.nan)
+            np.where(block.scored[own, None], block.predicted[own], np.nan)
             for block, own in zip(blocks, rows, strict=True)
         ]
     )
@@ -107,17 +114,14 @@ def _qualities(
     series: Series, found: Identified, blocks: list[HeldOutBlock], holds: Vector, variances: Vector
 ) -> Iterator[SignalQuality]:
     for i, name in enumerate(series.outputs):
-        errors = np.concatenate(
-            [b.errors.innovations[b.scored & b.errors.used[:, i], i] for b in blocks]
-        )
+        errors = np.concatenate([b.errors[b.scored & series.trusted[b.rows, i], i] for b in blocks])
         variance = float(np.mean(errors**2)) if len(errors) else np.nan
-        used = sum(int(block.errors.used[:, i].sum()) for block in blocks)
-        outliers = series.wild[name] + int(series.present[:, i].sum()) - used
+        outliers = series.outliers[name] + int(np.sum(series.present[:, i] & ~series.trusted[:, i]))
         missing = 1 - series.present[series.present.any(axis=1), i].mean()
         remarks = {
             "drifts": found.drifting[i],
-            f"holds a value for {holds[i]:.0f} samples": holds[i] and missing < 0.5,
-            f"{missing:.0%} missing": missing >= 0.01,
+            f"holds a value for {holds[i]:.0f} samples": holds[i] and missing < _MOSTLY_MISSING,
+            f"{missing:.0%} missing": missing >= _NOTABLY_MISSING,
             f"{outliers} outlier{'s' * (outliers > 1)} left out": outliers,
         }
         yield SignalQuality(
@@ -128,11 +132,9 @@ def _qualities(
         )
 
 
-def _warnings(
-    series: Series, found: Identified, calibration: Calibration, rows: int
-) -> Iterator[str]:
+def _warnings(series: Series, found: Identified, alarms: LearnedAlarms, rows: int) -> Iterator[str]:
     signals = series.values.shape[1]
-    if rows < max(1000, _FEW_ROWS_A_SIGNAL * signals):
+    if rows < max(_FEW_ROWS, _FEW_ROWS_A_SIGNAL * signals):
         yield (
             f"{rows:,} rows are few for {signals} signal{'s' * (signals > 1)}. Whatever the "
             "healthy plant did not do in them will raise an alarm."
@@ -147,8 +149,14 @@ def _warnings(
             f"The outputs seem to drive {listed(closed)}, as in a closed loop. If a controller is "
             "at work, fit again when it is retuned."
         )
-    if upsets := [moment(int(series.times[row])) for row in calibration.upsets]:
+    if upsets := [moment(int(series.times[row])) for row in alarms.upsets]:
         yield (
-            f"At {listed(upsets, 3)} the plant is unlike the rest of the records, and the limits "
-            "allow for that. If it was not healthy then, cut that out."
+            f"At {listed(upsets, _UPSETS_LISTED)} the plant is unlike the rest of the records. "
+            "The limits may be wider for that. If it was not healthy then, cut that out."
+        )
+    if alarms.share_run < 1:
+        yield (
+            "A model of this size is slow after gaps, outliers and missing values, so only "
+            f"{alarms.share_run:.0%} of the rows, from all through the records, set the limits. "
+            "Replay the records to check the rest."
         )

@@ -19,7 +19,7 @@ from faultlens.model.extension import without_unknowns
 from faultlens.model.scaling import natural_scales
 
 _UNCHECKED = 1e-7  # the share of an output's innovation that no disturbance can explain
-_TINY = 1e-150
+_TINY = 1e-150  # keeps a logarithm and a reciprocal finite
 
 
 class Terms(NamedTuple):

@@ -9,9 +9,11 @@ import numpy as np
 from faultlens.arrays import Integers, Mask, Matrix, Vector
 from faultlens.fitting.series import Series
 
-_BLOCKS = 8
-_LARGEST_BLOCK = 0.45  # of the rows
-_CHUNK = 4096  # rows
+ROUNDING = 1e-12  # a variance of standardised signals that is as good as none
+_BLOCKS = 8  # each model then sees most of the rows, and a block is still a long stretch
+_LARGEST_BLOCK = 0.45  # of the rows, so that a model is always fitted on more than it predicts
+_CHUNK = 4096  # rows stacked at a time, which bounds the memory
+_RIDGE = 1e-9  # for each row: only enough to solve with collinear regressors
 
 
 @dataclass(frozen=True, eq=False)
@@ -88,6 +90,6 @@ def gather(series: Series, drifting: Mask, change_scale: Vector, lags: int) -> M
 def left_over(products: Matrix, targets: Integers, regressors: Integers) -> Vector:
     """Each target's sum of squares after least squares."""
     known, cross = products[np.ix_(regressors, regressors)], products[np.ix_(regressors, targets)]
-    weights = np.linalg.solve(known + 1e-9 * products[-1, -1] * np.eye(len(known)), cross)
+    weights = np.linalg.solve(known + _RIDGE * products[-1, -1] * np.eye(len(known)), cross)
     left: Vector = products[targets, targets] - np.sum(weights * cross, axis=0)
-    return np.maximum(left, 1e-12)
+    return np.maximum(left, ROUNDING)

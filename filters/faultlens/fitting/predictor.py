@@ -1,4 +1,9 @@
-"""A model in innovation form, and its run over a table."""
+"""A model in innovation form, and its plain simulation, with no gate and no tests.
+
+It serves to choose the order, to estimate the noise and to fill in missing values. Those take
+dozens of passes, and the live filter is far slower, since it works out new gains after each missing
+value. Outliers and alarm limits come from the live filter: see `live.py`.
+"""
 
 from typing import NamedTuple
 
@@ -8,7 +13,7 @@ from faultlens.arrays import Integers, Mask, Matrix, Vector
 from faultlens.kernels.compiled import kernel, row_routine
 from faultlens.kernels.matrices import row_times
 
-_LONGEST_BURST = 2  # an aberrant value that lasts longer is the plant's doing
+_STABILITY_MARGIN = 1e-6  # a pole nearer to the unit circle may be on it, but for rounding
 
 
 class Predictor(NamedTuple):
@@ -22,7 +27,9 @@ class Predictor(NamedTuple):
 
     @property
     def stable(self) -> bool:
-        return bool(np.abs(np.linalg.eigvals(self.A - self.K @ self.C)).max() < 1 - 1e-6)
+        return bool(
+            np.abs(np.linalg.eigvals(self.A - self.K @ self.C)).max() < 1 - _STABILITY_MARGIN
+        )
 
     def summed(self, drifting: Mask, change_scale: Vector) -> "Predictor":
         """The same, where the outputs that drift are levels in place of changes.
@@ -47,40 +54,22 @@ class Predictor(NamedTuple):
         )
 
 
-class Errors(NamedTuple):
-    """What a run writes."""
+def simulate(
+    predictor: Predictor, noise: Matrix, values: Matrix, known: Mask, ages: Integers, counted: Mask
+) -> tuple[Matrix, Matrix, Matrix]:
+    """The predictions, their errors, and the precision that missing values took from counted rows.
 
-    innovations: Matrix  # where a value is not used: what the others say of it
-    used: Mask
-    predicted: Matrix
-    unseen: Matrix  # the precision that the unused values took away, summed
-
-
-def run(
-    predictor: Predictor,
-    noise: Matrix,
-    values: Matrix,
-    present: Mask,
-    ages: Integers,
-    *,
-    gate: float,
-    settle: int,
-    first: int,
-) -> Errors:
-    """noise: the innovations' covariance. settle: the rows of a run in which nothing is dropped.
-
-    first: the row from which `unseen` is summed.
+    noise: the errors' covariance. A missing value's error is its expectation, given the others.
     """
     A, B, C, D, K = predictor
     at_rest = np.linalg.solve(np.eye(len(A)) - A + K @ C, np.hstack([B - K @ D, K]))
-    shape = present.shape
-    errors = Errors(np.empty(shape), present.copy(), np.empty(shape), np.zeros_like(noise))
+    found = np.empty(known.shape), np.empty(known.shape), np.zeros(noise.shape)
     advance, observe, at_rest, noise, precision = map(
         np.ascontiguousarray,
         (np.hstack([A, B, K]), np.hstack([C, D]), at_rest, noise, np.linalg.inv(noise)),
     )
-    _run(advance, observe, at_rest, noise, precision, values, ages, gate, settle, first, *errors)
-    return errors
+    _simulate(advance, observe, at_rest, noise, precision, values, known, ages, counted, *found)
+    return found
 
 
 @row_routine
@@ -95,62 +84,43 @@ def _leave_out(precision: Matrix, i: int) -> None:
 
 
 @kernel
-def _run(
+def _simulate(
     advance: Matrix,
     observe: Matrix,
     at_rest: Matrix,
     noise: Matrix,
     precision: Matrix,
     values: Matrix,
+    known: Mask,
     ages: Integers,
-    gate: float,
-    settle: int,
-    first: int,
-    innovations: Matrix,
-    used: Mask,
+    counted: Mask,
     predicted: Matrix,
+    errors: Matrix,
     unseen: Matrix,
 ) -> None:
     """The gain stays as it is where a value is missing, which is nearly optimal and far faster."""
-    states, outputs, known = len(advance), len(observe), observe.shape[1]
-    vector, following = np.zeros(known + outputs), np.zeros(states)  # [x; u; e]
-    given, error = vector[:known], vector[known:]
-    scores, partial, bursts = np.zeros(outputs), precision.copy(), np.zeros(outputs)
+    states, outputs, width = len(advance), len(observe), observe.shape[1]
+    vector, following = np.zeros(width + outputs), np.zeros(states)  # [x; u; e]
+    given, error = vector[:width], vector[width:]
+    scores, partial = np.zeros(outputs), precision.copy()
     for row in range(len(values)):
-        age = min(row, ages[row])
+        age, whole = min(row, ages[row]), True
         for i in range(states):
             vector[i] = row_times(at_rest, i, values[row]) if age == 0 else following[i]
-        for j in range(known - states):
+        for j in range(width - states):
             vector[states + j] = values[row, j]
         for i in range(outputs):
             predicted[row, i] = row_times(observe, i, given)
-            error[i] = values[row, known - states + i] - predicted[row, i]
-
-        whole, worst = True, 0
-        while worst >= 0:
-            for i in range(outputs):
-                if not used[row, i] and partial[i, i] != 0.0:
-                    _leave_out(partial, i)
-                    whole = False
-            worst, largest = -1, gate if age > settle else np.inf
-            for i in range(outputs):
-                scores[i] = row_times(partial, i, error)
-                size = abs(scores[i]) / np.sqrt(partial[i, i]) if used[row, i] else 0.0
-                if size > largest and bursts[i] < _LONGEST_BURST:
-                    worst, largest = i, size
-            if worst >= 0:
-                used[row, worst] = False
-                bursts[worst] += 1
-        for i in range(outputs):
-            if not used[row, i]:
-                error[i] = row_times(noise, i, scores)
-            elif scores[i] ** 2 <= gate**2 * partial[i, i]:
-                bursts[i] = 0
-            innovations[row, i] = error[i]
-        counts = row >= first and ages[row] > settle and used[row].any()
+            error[i] = values[row, width - states + i] - predicted[row, i]
+            if not known[row, i]:
+                _leave_out(partial, i)
+                whole = False
         for i in range(0 if whole else outputs):
+            scores[i] = row_times(partial, i, error)
             for j in range(outputs):
-                unseen[i, j] += counts * (precision[i, j] - partial[i, j])
+                unseen[i, j] += counted[row] * (precision[i, j] - partial[i, j])
                 partial[i, j] = precision[i, j]
+        for i in range(outputs):
+            errors[row, i] = error[i] = error[i] if known[row, i] else row_times(noise, i, scores)
         for i in range(states):
             following[i] = row_times(advance, i, vector)

@@ -1,22 +1,27 @@
 """A predictor and its limits → a model document, in the user's units."""
 
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 
-from faultlens.arrays import Matrix, Vector
-from faultlens.fitting.calibration import Limits
-from faultlens.fitting.identification import Identified
+from faultlens.arrays import Matrix
+from faultlens.fitting.identified import Identified
 from faultlens.fitting.series import Series
+from faultlens.model.plant import AlarmSettings
 from faultlens.model.values import MAX_NAME_LENGTH
 
-_DIGITS = 10
+_DIGITS = 10  # of a matrix's entry: a nearly singular covariance needs so many
+_OFFSET_DIGITS = 7  # counted from the signal's spread, and so far below any noise
+_LIMIT_DIGITS = 3  # no record tells a limit more closely
 _SLACK = 1e-8  # of a variance: keeps a covariance one after rounding
 
 
-def plant_keys(series: Series, found: Identified, noise: Matrix) -> dict[str, Any]:
-    """The names, matrices and offsets."""
-    A, B, C, D, K = found.predictor(None)
+def plant_keys(
+    series: Series, found: Identified, noise: Matrix, block: int | None = None
+) -> dict[str, Any]:
+    """The names, matrices and offsets. block: the one that is held out."""
+    A, B, C, D, K = found.predictor(block)
     outputs, own = len(C), found.candidate.states
     unit_in, unit_out = np.split(series.scale, [len(series.inputs)])
     drifting = np.flatnonzero(found.drifting)
@@ -62,23 +67,25 @@ def plant_keys(series: Series, found: Identified, noise: Matrix) -> dict[str, An
     }
 
 
-def alarm_keys(series: Series, found: Identified, limits: Limits) -> dict[str, Any]:
-    def pair(levels: Vector) -> dict[str, float]:
-        return dict(zip(("raise", "clear"), _rounded(levels[::-1], 3), strict=True))
+def alarm_keys(settings: AlarmSettings) -> dict[str, Any]:
+    def pair(levels: tuple[float, float]) -> dict[str, float]:
+        return dict(zip(("raise", "clear"), _rounded(levels[::-1], _LIMIT_DIGITS), strict=True))
 
-    learned: dict[str, Any] = {
+    limits = settings.limits
+    assert limits is not None
+    signals = _rounded(limits.signals.values(), _LIMIT_DIGITS)
+    learned = {
         "scatter": pair(limits.scatter),
         "shift": pair(limits.shift),
-        "signals": dict(zip(series.outputs, _rounded(limits.signals, 3), strict=True)),
+        "signals": dict(zip(limits.signals, signals, strict=True)),
+        **({"drifting": list(limits.drifting)} if limits.drifting else {}),
     }
-    if found.drifting.any():
-        learned["drifting"] = [series.outputs[i] for i in np.flatnonzero(found.drifting)]
-    return {"n_sigma": round(limits.n_sigma, 1), "limits": learned}
+    return {"n_sigma": round(settings.n_sigma, 1), "limits": learned}
 
 
-def _rounded(values: Vector, digits: int) -> list[float]:
+def _rounded(values: Iterable[float], digits: int) -> list[float]:
     return [float(f"{value:.{digits}g}") for value in values]
 
 
 def _operating_point(centre: float, scale: float) -> float:
-    return round(float(centre), _DIGITS - 3 - int(np.floor(np.log10(scale))))
+    return round(float(centre), _OFFSET_DIGITS - int(np.floor(np.log10(scale))))

@@ -15,9 +15,14 @@ from faultlens.fitting.sources import RecordReader, in_time_order, open_sources
 from faultlens.telemetry.batch import MICROSECONDS, NO_TIME
 from faultlens.telemetry.cells import shown
 
-_SAME_PERIOD = 1.25  # the ratio within which two records have the same period
-_MOST_ROUNDING = 0.02  # of the period
-_BLOCK_ROWS = 4096
+REASONS_LISTED = 5  # keeps a message short
+_SAME_PERIOD = 1.25  # the ratio of two records' periods that jitter can explain
+_SINGLE_STEP = 0.5  # of the period: a step within this of it rounds to one sample
+_MOST_ROUNDING, _LEAST_ROUNDING = 0.02, 1e-12  # of the period: within the jitter, or a float's
+_PERIOD_DECIMALS = 6  # times are kept in microseconds
+_BLOCK_ROWS = 4096  # moved at a time, which bounds the copy
+_SERIAL_DAYS = 30_000, 60_000  # a spreadsheet's dates from 1982 to 2064
+_SERIAL_STEP = 0.05  # days; plants are logged more often than about hourly
 
 
 @dataclass(frozen=True, eq=False)
@@ -107,7 +112,9 @@ def read_chosen(
 
 def _require_outputs(outputs: Sequence[str], dropped: dict[str, str]) -> None:
     if not outputs:
-        reasons = "".join(f" {shown(name)}: {why}." for name, why in list(dropped.items())[:5])
+        reasons = "".join(
+            f" {shown(name)}: {why}." for name, why in list(dropped.items())[:REASONS_LISTED]
+        )
         raise DataError(f"No column of numbers is left to be an output.{reasons}")
 
 
@@ -122,9 +129,10 @@ def _with_columns(table: Matrix, kept: list[int]) -> Matrix:
 
 
 def _are_serial_dates(times: Integers, period: float) -> bool:
-    """Days since 1900, from 1982 to 2064, whose step is a small and odd fraction."""
-    in_range = 30_000 < times.min() / MICROSECONDS <= times.max() / MICROSECONDS < 60_000
-    return bool(in_range and period < 0.05 and float(f"{period:.2g}") != period)
+    """Days since 1900, whose step is a small and odd fraction."""
+    first, last = _SERIAL_DAYS
+    in_range = first < times.min() / MICROSECONDS <= times.max() / MICROSECONDS < last
+    return bool(in_range and period < _SERIAL_STEP and float(f"{period:.2g}") != period)
 
 
 def _sample_period(times: list[Integers], labels: list[str], warnings: list[str]) -> float:
@@ -145,9 +153,9 @@ def _sample_period(times: list[Integers], labels: list[str], warnings: list[str]
             "Export them at the same rate."
         )
     steps = np.concatenate(each) / MICROSECONDS
-    single = steps[(steps > short / 2) & (steps < 1.5 * long)]  # the rest are gaps and bursts
+    single = steps[(steps > (1 - _SINGLE_STEP) * short) & (steps < (1 + _SINGLE_STEP) * long)]
     period = float(single.mean())
-    slack = max(min(float(single.std()), _MOST_ROUNDING * period), 1e-12 * period)
+    slack = max(min(float(single.std()), _MOST_ROUNDING * period), _LEAST_ROUNDING * period)
     coarsest = -math.floor(math.log10(period))
-    plain = (round(period, digits) for digits in range(coarsest, 7))
+    plain = (round(period, digits) for digits in range(coarsest, _PERIOD_DECIMALS + 1))
     return next((rounded for rounded in plain if abs(rounded - period) <= slack), period)

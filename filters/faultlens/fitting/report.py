@@ -10,6 +10,8 @@ from typing import Any
 from faultlens.arrays import Matrix, Vector
 from faultlens.model import Model
 
+PLOTTED_ROWS = 5000  # a few for each pixel of a wide plot
+
 Progress = Callable[[float, str], None]
 """Told the share that is done, from 0 to 1, and what is being done."""
 

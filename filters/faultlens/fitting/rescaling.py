@@ -7,7 +7,8 @@ import numpy as np
 from faultlens.arrays import Vector
 from faultlens.model import Model, load_model
 
-_PLAIN_DIGITS = 4
+_ALL_DIGITS = 17  # of a float
+_PLAIN_DIGITS = 4  # more than any record tells of a variance
 _EXACT_DIGITS = 12  # rounding any more could leave a singular covariance indefinite
 
 
@@ -31,7 +32,7 @@ class Rescaling:
         self.nonzero = np.flatnonzero((self.variances > 0) | self._varying)
 
     def model(self, factors: Vector, *, rounded: bool = False) -> Model:
-        digits = (_EXACT_DIGITS if self._correlated else _PLAIN_DIGITS) if rounded else 17
+        digits = (_EXACT_DIGITS if self._correlated else _PLAIN_DIGITS) if rounded else _ALL_DIGITS
         size, document = len(self._states), dict(self._document)
         for key, names, first in (("Q", self._states, 0), ("R", self._outputs, size)):
             own, written = factors[first : first + len(names)], document[key]

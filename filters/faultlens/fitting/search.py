@@ -9,15 +9,18 @@ from scipy.optimize import minimize
 from faultlens.arrays import Mask, Vector
 
 DECADE = float(np.log(10))
-REACH = 14 * DECADE
+REACH = 14 * DECADE  # either way; a float holds little more between two variances
 # A weak prior about the values as written. It moves only what the data say next to nothing of,
 # and keeps a variance from collapsing to zero.
 PRIOR_SIGMA = 3 * DECADE
 
-_STEP = 1e-4  # of a finite difference
-_FLAT = 0.02  # a gradient, in log-likelihood for each standard error
-_MOST_ITERATIONS = 60
-_MOST_ROUNDS = 4
+_STEP = 1e-4  # of a finite difference: well above the likelihood's rounding
+_FLAT = 0.02  # a gradient, in log-likelihood for each standard error, that is as good as none
+_STALLED = 1e-7  # a relative gain that is the likelihood's rounding
+_MOST_ITERATIONS, _MOST_ROUNDS = 60, 4  # they bound the time where the likelihood is flat
+_WORST_COST = 1e12  # stands for infinity, which L-BFGS-B cannot take
+_GAIN = 1.0  # of log-likelihood: less is not worth a decade
+_SETBACK = 10.0  # of log-likelihood: a variance is raised through a dip as deep as this
 
 
 @dataclass(frozen=True)
@@ -44,7 +47,7 @@ class Search:
         ceiling = self._cost(start, rows)
 
         def cost(steps: Vector) -> float:
-            return min(self._cost(start + steps * unit, rows) - ceiling, 1e12)
+            return min(self._cost(start + steps * unit, rows) - ceiling, _WORST_COST)
 
         found = minimize(
             cost,
@@ -52,7 +55,7 @@ class Search:
             method="L-BFGS-B",
             bounds=np.column_stack([-REACH - start, REACH - start]) / unit[:, None],
             callback=lambda _: self.on_step(),
-            options={"eps": _STEP, "gtol": _FLAT, "ftol": 1e-7, "maxiter": _MOST_ITERATIONS},
+            options={"eps": _STEP, "gtol": _FLAT, "ftol": _STALLED, "maxiter": _MOST_ITERATIONS},
         )
         return np.asarray(start + found.x * unit) if found.fun < 0 else start
 
@@ -72,14 +75,14 @@ class Search:
         least = self._cost(point)
         for along in DECADE * np.eye(len(point)):
             for direction, patient in ((along, True), (-along, False)):
-                trial, start = point + direction, point
-                while np.abs(trial).max() <= REACH:
-                    cost = self._cost(trial)
-                    if cost < least - 1:
-                        point, least = trial, cost
-                    elif not (patient and cost < least + 10):
+                moved, start = point + direction, point
+                while np.abs(moved).max() <= REACH:
+                    cost = self._cost(moved)
+                    if cost < least - _GAIN:
+                        point, least = moved, cost
+                    elif not (patient and cost < least + _SETBACK):
                         break
-                    trial = trial + direction
+                    moved = moved + direction
                 if point is not start:
                     break
             self.on_step()

@@ -7,16 +7,21 @@ import numpy as np
 from faultlens.arrays import Integers, Mask, Matrix, Vector
 from faultlens.errors import DataError
 from faultlens.fitting import traits
-from faultlens.fitting.records import TrainingData
+from faultlens.fitting.records import REASONS_LISTED, TrainingData
 from faultlens.model.values import MAX_NAMES, listed
 from faultlens.telemetry.batch import MICROSECONDS
 
 _LONGEST_BRIDGE = 10  # steps; after a longer gap the plant starts afresh
-_LEAST_ROWS = 50
-_ROWS_A_SIGNAL = 5
-_LEAST_VALUES = 20
-_MOST_ROWS_COMPARED = 50_000
-_DEPENDENT = 1e-10  # the share of a signal's variance that others leave unexplained
+_LEAST_ROWS = 50  # leaves each held-out block a few
+_ROWS_A_SIGNAL = 5  # with fewer, the errors' covariance is nearly singular
+_MOST_ROWS_COMPARED = 50_000  # bounds the memory; an exact sum shows in any of the rows
+_ROWS_TO_COMPARE = 2  # for each signal; in fewer, some are sums of others by chance
+_DEPENDENT = 1e-10  # the share of a signal's variance that others leave: only rounding
+_LEAST_WEIGHT = 1e-4  # in such a sum; a smaller one is rounding too
+_CONSTANT = 1e-12  # a range that is this share of the values is rounding
+_SAME_STEP, _COUNTING = 1e-9, 0.98  # a counter's steps agree so closely, but for a few resets
+_FIRST_ROWS = 2  # of a run: even the shortest past cannot predict them
+_MOST_SIGNALS = MAX_NAMES // 2  # a drifting output takes two states
 
 
 @dataclass(eq=False)
@@ -27,14 +32,14 @@ class Series:
     outputs: tuple[str, ...]
     values: Matrix  # (rows, inputs + outputs), with a guess for each missing value
     present: Mask  # (rows, outputs)
-    trusted: Mask  # present, and not found to be aberrant
+    trusted: Mask  # present, and not an outlier
     ages: Integers  # each row's place in its run
     times: Integers
     starts: Integers  # each record's first row
     centre: Vector  # a value in the user's units is centre + scale × ours
     scale: Vector
     dropped: dict[str, str] = field(default_factory=dict)
-    wild: dict[str, int] = field(default_factory=dict)  # values left out as outliers
+    outliers: dict[str, int] = field(default_factory=dict)  # how many were taken to be missing
 
     @property
     def u(self) -> Matrix:
@@ -54,16 +59,16 @@ def prepare(records: TrainingData) -> Series:
     _refuse_too_few(sum(map(len, records.tables)), 1)
     places, ages, times = _steps(records)
     columns, present, kept = np.empty((len(names), len(ages))), [], list[str]()
-    dropped, wild, centre, scale = {}, {}, [], []
+    dropped, outliers, centre, scale = {}, {}, [], []
     for index, name in enumerate(names):
         signal = np.concatenate([table[:, index] for table in records.tables])
         signal[np.isinf(signal)] = np.nan
-        strays = traits.strays(signal, is_input=index < inputs)
-        signal[strays] = np.nan
+        outlying = traits.outliers(signal, is_input=index < inputs)
+        signal[outlying] = np.nan
         if why := why_useless(signal):
             dropped[name] = why
             continue
-        wild[name] = int(strays.sum())
+        outliers[name] = int(outlying.sum())
         centre.append(np.nanmean(signal))
         scale.append(np.nanstd(signal))
         column = np.full(len(ages), np.nan)
@@ -79,7 +84,9 @@ def prepare(records: TrainingData) -> Series:
     outputs = [i for i in rows if kept[i] in records.outputs]
     _refuse_unusable(len(outputs), len(rows) - len(outputs), dropped)
     measured = np.column_stack([present[i] for i in outputs])
-    _refuse_too_few(int(np.count_nonzero(measured.any(axis=1) & (ages > 1))) + 2, len(rows))
+    _refuse_too_few(
+        int(np.count_nonzero(measured.any(axis=1) & (ages >= _FIRST_ROWS))) + _FIRST_ROWS, len(rows)
+    )
     values = np.empty((len(ages), len(rows)))
     for place, i in enumerate(rows):
         values[:, place] = columns[i]
@@ -95,7 +102,7 @@ def prepare(records: TrainingData) -> Series:
         centre=np.array(centre)[rows],
         scale=np.array(scale)[rows],
         dropped=dropped,
-        wild=wild,
+        outliers=outliers,
     )
 
 
@@ -131,20 +138,20 @@ def _held(column: Vector, ages: Integers) -> Vector:
 
 def why_useless(signal: Vector) -> str:
     known = signal[~np.isnan(signal)]
-    if len(known) < _LEAST_VALUES:
+    if len(known) < traits.LEAST_VALUES:
         return f"it has only {len(known)} values"
-    if np.ptp(known) <= 1e-12 * np.abs(known).max():
+    if np.ptp(known) <= _CONSTANT * np.abs(known).max():
         return f"it is always {known[0]:g}"
     steps = np.diff(known)
     usual = np.median(steps)
-    if usual and np.mean(np.abs(steps - usual) <= 1e-9 * abs(usual)) > 0.98:
+    if usual and np.mean(np.abs(steps - usual) <= _SAME_STEP * abs(usual)) > _COUNTING:
         return "it only counts the rows"
     return ""
 
 
 def _dependent(names: list[str], columns: list[Vector]) -> dict[str, str]:
     """Those that are an exact sum of multiples of earlier ones."""
-    if len(names) < 2 or len(columns[0]) <= 2 * len(names):
+    if len(names) < 2 or len(columns[0]) <= _ROWS_TO_COMPARE * len(names):
         return {}
     table = np.array([column[:: 1 + len(column) // _MOST_ROWS_COMPARED] for column in columns])
     products, found = np.cov(table), {}
@@ -154,7 +161,9 @@ def _dependent(names: list[str], columns: list[Vector]) -> dict[str, str]:
         if products[i, i] - weights @ products[kept, i] > _DEPENDENT:
             kept.append(i)
             continue
-        sources = [names[j] for j, weight in zip(kept, weights, strict=True) if abs(weight) > 1e-4]
+        sources = [
+            names[j] for j, weight in zip(kept, weights, strict=True) if abs(weight) > _LEAST_WEIGHT
+        ]
         verb = "repeats" if len(sources) == 1 else "is worked out from"
         found[name] = f"it {verb} {listed(sources)}" if sources else "it hardly ever changes"
     return found
@@ -162,12 +171,14 @@ def _dependent(names: list[str], columns: list[Vector]) -> dict[str, str]:
 
 def _refuse_unusable(outputs: int, inputs: int, dropped: dict[str, str]) -> None:
     if outputs == 0:
-        reasons = "; ".join(f"{name}: {why}" for name, why in list(dropped.items())[:5])
+        reasons = "; ".join(
+            f"{name}: {why}" for name, why in list(dropped.items())[:REASONS_LISTED]
+        )
         raise DataError(f"No output is left to learn from ({reasons}).")
-    if max(outputs, inputs) > MAX_NAMES // 2:
+    if max(outputs, inputs) > _MOST_SIGNALS:
         raise DataError(
             f"There are {outputs} outputs and {inputs} inputs, and a fit takes up to "
-            f"{MAX_NAMES // 2} of each. Choose the signals, or fit each unit by itself."
+            f"{_MOST_SIGNALS} of each. Choose the signals, or fit each unit by itself."
         )
 
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from faultlens.arrays import Matrix
 from faultlens.fitting.autoregression import Regression
-from faultlens.fitting.moments import Moments
+from faultlens.fitting.moments import ROUNDING, Moments
 from faultlens.fitting.predictor import Predictor
 
 
@@ -22,12 +22,13 @@ class Subspace:
         _, past = long.coefficients(moments, block)
         white = np.hstack(list(np.linalg.solve(np.linalg.cholesky(noise), past)))
         # Row block k: what the past before t adds to the prediction of y(t + k).
+        # The horizon is half the past, so that each block still has most of its terms.
         shifts = range(0, max(1, (long.lags + 1) // 2) * moments.width, moments.width)
         hankel = np.vstack([np.pad(white[:, shift:], ((0, 0), (0, shift))) for shift in shifts])
         self._past = moments.past(long.lags)
         covariance = self._products[np.ix_(self._past, self._past)] / self._products[-1, -1]
         strengths, directions = np.linalg.eigh(hankel @ covariance @ hankel.T)
-        strengths = np.sqrt(np.maximum(strengths, 1e-12 * max(strengths[-1], 1e-12)))
+        strengths = np.sqrt(np.maximum(strengths, ROUNDING * max(strengths[-1], ROUNDING)))
         self._states = (directions.T @ hankel / strengths[:, None])[::-1]
 
     @property
@@ -50,5 +51,5 @@ class Subspace:
     def _regress(self, targets: Matrix, regressors: Matrix) -> Matrix:
         """Both are rows of weights on the moments' vector."""
         cross = regressors @ self._products
-        ridge = 1e-12 * self._products[-1, -1] * np.eye(len(regressors))
+        ridge = ROUNDING * self._products[-1, -1] * np.eye(len(regressors))
         return np.asarray(np.linalg.solve(cross @ regressors.T + ridge, cross @ targets.T).T)

@@ -10,7 +10,7 @@ import numpy as np
 from faultlens.arrays import Integers, Mask, Matrix, Vector
 from faultlens.errors import DataError, FaultlensError, ModelError
 from faultlens.fitting.likelihood import Likelihood
-from faultlens.fitting.report import Fit, Progress, SignalQuality, TunedVariance
+from faultlens.fitting.report import PLOTTED_ROWS, Fit, Progress, SignalQuality, TunedVariance
 from faultlens.fitting.rescaling import Rescaling
 from faultlens.fitting.search import REACH, Search
 from faultlens.fitting.sources import in_time_order, open_sources
@@ -20,11 +20,13 @@ from faultlens.model.values import listed
 from faultlens.telemetry.batch import MICROSECONDS
 
 MOST_ROWS = 50_000  # these tell a variance to about 1%, and the time grows with them
-_VALUES_FOR_A_VARIANCE = 20
+_VALUES_FOR_A_VARIANCE = 20  # these tell it to about a third
 _BLOCKS = 10  # every other one is held out, and then the rest
-_PLOTTED_ROWS = 5000
-_FAR_MORE = 1e12  # a variance that even this factor does not bring to bear is idle
-_VAGUE = 2.0  # the factor of one standard error
+_FAR_MORE, _NO_CHANGE = 1e12, 1e-6  # a variance is idle if this factor moves no log-density by that
+_VAGUE = 2.0  # the factor of one standard error, from which the report warns
+_LEAST_RATIO = 1e-300  # keeps the logarithm of a perfect fit finite
+_TOO_FAST = 0.75  # of the model's period: a shorter step is more than jitter
+_USUAL_STEPS, _STEPS_A_VARIANCE = 30, 4  # of a search, roughly; only the progress shown uses them
 _STARTING = 10  # a sigma so many times the usual one is that of a start, or of a long gap
 
 
@@ -50,12 +52,12 @@ def tune(model: Model, sources: Sequence[Any], progress: Progress | None = None)
         return np.where(np.isnan(densities), -np.inf, densities)
 
     # The number of steps is not known, so the share only nears its end.
-    steps, usual = count(1), 30 + 4 * len(free)
+    steps, usual = count(1), _USUAL_STEPS + _STEPS_A_VARIANCE * len(free)
     search = Search(
         log_densities, lambda: tell(0.95 - 0.93 * 0.3 ** (next(steps) / usual), "Tuning Q and R")
     )
     terms = likelihood.terms(model)
-    common = np.log(max(terms.squares.sum() / terms.freedom.sum(), 1e-300))
+    common = np.log(max(terms.squares.sum() / terms.freedom.sum(), _LEAST_RATIO))
     start = np.full(len(free), np.clip(common, -REACH, REACH))
     best = search.best(max(start, 0 * start, key=lambda point: log_densities(point).sum()))
     tuned = rescaling.model(factors(best), rounded=True)
@@ -85,7 +87,7 @@ def tune(model: Model, sources: Sequence[Any], progress: Progress | None = None)
 
     measured = np.vstack([table[:, len(model.inputs) : len(model.parts)] for table in tables])
     remark = "less what the disturbances explain" if likelihood.decoupled else ""
-    shown = slice(None, None, -(-rows // _PLOTTED_ROWS))
+    shown = slice(None, None, -(-rows // PLOTTED_ROWS))
     tell(1.0, "Done")
     return Fit(
         model=tuned,
@@ -118,7 +120,7 @@ def _read(
                     if np.isnan(values).all():
                         raise DataError(f'The input "{name}" has no values.', column=name)
             steps = np.diff(stamps) / MICROSECONDS / model.sample_period
-            if not model.continuous and len(steps) and np.median(steps) < 0.75:
+            if not model.continuous and len(steps) and np.median(steps) < _TOO_FAST:
                 warnings.append(
                     f"{source.label} has a sample every {np.median(steps) * model.sample_period:g} "
                     f"s, but the model takes each as a step of {model.sample_period:g} s."
@@ -159,7 +161,7 @@ def _free_variances(
             change = likelihood.terms(rescaling.model(factors)).log_density - terms.log_density
         except FaultlensError:
             change = np.ones(1)
-        (idle if np.abs(change).max() < 1e-6 else free).append(at)
+        (idle if np.abs(change).max() < _NO_CHANGE else free).append(at)
     if not free:
         raise ModelError(
             "Q and R have no variance to tune. A zero stays zero, so give a rough value for each "

@@ -11,31 +11,33 @@ from faultlens.model.values import listed
 from faultlens.monitor import Monitor
 from faultlens.telemetry.batch import Batch
 
-_SPIKE = 4.0  # times the size that 95% of the errors are within: about 8 sigmas
-_LONGEST_SPIKE = 3  # samples
-_MOST_CORRELATION = 0.3
-_MOST_MEAN = 0.3  # sigmas
-_MOST_IN_ALARM = 0.01
+_USUAL = 0.95  # the quantile of the errors' sizes that spikes cannot move: about 2 sigmas
+_SPIKE = 4.0  # times that size: about 8 sigmas, as in a fit with no model
+_LONGEST_SPIKE = 3  # samples: the default on-delay, after which it is a fault
+_MOST_CORRELATION = 0.3  # less inflates the variance of a mean by under a factor of two
+_MOST_MEAN = 0.3  # sigmas: just past the slack that the tests for small faults allow
+_CHANCE_SIGMAS = 4.0  # standard errors; a short record passes the two above by chance
+_MOST_IN_ALARM = 0.01  # of the samples: far more than false alarms explain
 
 
 def leave_out_spikes(likelihood: Likelihood, model: Model, warnings: list[str]) -> None:
-    """One wild value would otherwise set a variance by itself."""
+    """One outlier would otherwise set a variance by itself."""
     left_out = likelihood.left_out
 
-    def wild() -> Mask:
+    def outlying() -> Mask:
         sizes = np.abs(np.divide(*likelihood.errors(model)))
         known = [column[np.isfinite(column)] for column in sizes.T]
-        usual = np.array([np.quantile(column, 0.95) if len(column) else 0.0 for column in known])
+        usual = np.array([np.quantile(column, _USUAL) if len(column) else 0.0 for column in known])
         return np.asarray((sizes > _SPIKE * usual) & (usual > 0))
 
-    found = wild()
+    found = outlying()
     for _ in range(_LONGEST_SPIKE):
         if not found.any():
             break
-        # A spike drags the estimate with it, so only the first row of each run is to blame.
+        # A spike drags the estimate with it, so only the first row of each run is its cause.
         rows = np.asarray(found.any(axis=1))
         left_out |= found & (rows & ~np.append(False, rows[:-1]))[:, None]
-        found = wild()
+        found = outlying()
     # What goes on for longer is a change of level, and leaving it out would only put it off.
     for _ in range(_LONGEST_SPIKE):
         found[:-1] |= found[1:] & left_out[:-1]
@@ -53,7 +55,7 @@ def misfits(outputs: Sequence[str], residuals: Matrix) -> list[str]:
         values = column[np.isfinite(column)]
         if len(values) < 2 or not values.any():
             continue
-        chance = 4 / np.sqrt(len(values))
+        chance = _CHANCE_SIGMAS / np.sqrt(len(values))
         correlation = values[1:] @ values[:-1] / (values @ values)
         if abs(correlation) > max(_MOST_CORRELATION, chance) or abs(values.mean()) > max(
             _MOST_MEAN, chance

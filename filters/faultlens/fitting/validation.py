@@ -8,23 +8,27 @@ import numpy as np
 
 from faultlens.arrays import Mask, Matrix, Vector
 from faultlens.fitting.moments import block_edges, usable_rows
-from faultlens.fitting.predictor import Errors, Predictor, run
+from faultlens.fitting.predictor import Predictor, simulate
 from faultlens.fitting.series import Series
 
-GATE = 8.0  # sigmas
-_RUN_UP = 300  # rows before a block, in which the predictor forgets its start
+# Well past the tails of healthy data; tuned with Tennessee Eastman, SKAB and TCLab in view.
+OUTLIER_SIGMAS = 8.0
+_RUN_UP = 300  # rows before a block, in which a filter forgets its start
+_JITTER, _LEAST_VARIANCE = 1e-7, 1e-14  # relative and absolute: they keep a covariance invertible
 
 
 @dataclass(frozen=True, eq=False)
 class HeldOutBlock:
     rows: slice
-    errors: Errors  # of those rows
+    predicted: Matrix
+    errors: Matrix  # where a value is not trusted: what the others say of it
     scored: Mask  # the rows that have a past and a value
-    products: Matrix  # of the scored innovations, with the missing ones at their expectation
+    products: Matrix  # of the scored errors, with the missing ones at their expectation
+    peak: float  # the largest residual among them
 
     @property
     def innovations(self) -> Matrix:
-        return self.errors.innovations[self.scored]
+        return self.errors[self.scored]
 
 
 def held_out(
@@ -33,28 +37,38 @@ def held_out(
     fitted_without: Callable[[int], Predictor],
     noise: Matrix,
     *,
-    gate: float = GATE,
+    clip: float = OUTLIER_SIGMAS,
     most_rows: int | None = None,
 ) -> Iterator[HeldOutBlock]:
-    """noise: a first guess at the innovations' covariance. most_rows: of each block."""
-    usable, precision = usable_rows(series, lags), np.linalg.inv(noise)
+    """noise: a first guess at the innovations' covariance. most_rows: of each block.
+
+    clip: the sigmas to which a row is shrunk in `products`, lest one upset blind the model.
+    """
+    usable = usable_rows(series, lags)
     for number, (start, end) in enumerate(pairwise(block_edges(series, usable))):
         if most_rows:
             end = min(end, start + int(usable[start:end].argmax()) + most_rows)
-        first = max(start - _RUN_UP, start - int(series.ages[start]))
-        span, own = slice(first, end), slice(start - first, None)
+        span = with_run_up(series, rows := slice(start, end))
+        own, scored = slice(start - span.start, None), usable[rows] & series.trusted[rows].any(1)
         table = series.values[span], series.trusted[span], series.ages[span]
-        innovations, used, predicted, unseen = run(
-            fitted_without(number), noise, *table, gate=gate, settle=lags, first=own.start
-        )
-        errors = Errors(innovations[own], used[own], predicted[own], unseen)
-        scored = usable[start:end] & errors.used.any(axis=1)
-        # One upset in healthy data must not blind the model.
-        peaks = np.abs(errors.innovations @ (precision / np.sqrt(np.diag(precision)))).max(axis=1)
-        tamed = errors.innovations[scored] / np.maximum(peaks[scored] / gate, 1.0)[:, None]
+        counted = np.append(np.zeros(own.start, dtype=np.bool_), scored)
+        predicted, errors, unseen = simulate(fitted_without(number), noise, *table, counted)
+        peaks = residual_sizes(errors[counted], noise).max(axis=1)
+        clipped = errors[counted] / np.maximum(peaks / clip, 1.0)[:, None]
+        products = clipped.T @ clipped + noise @ unseen @ noise
         yield HeldOutBlock(
-            slice(start, end), errors, scored, tamed.T @ tamed + noise @ unseen @ noise
+            rows, predicted[own], errors[own], scored, products, peaks.max(initial=0)
         )
+
+
+def with_run_up(series: Series, rows: slice) -> slice:
+    return slice(rows.start - min(_RUN_UP, int(series.ages[rows.start])), rows.stop)
+
+
+def residual_sizes(innovations: Matrix, noise: Matrix) -> Matrix:
+    """Each error given the others, in sigmas."""
+    precision = np.linalg.inv(noise)
+    return np.asarray(np.abs(innovations @ (precision / np.sqrt(np.diag(precision)))))
 
 
 def covariance(blocks: list[HeldOutBlock]) -> Matrix:
@@ -64,5 +78,5 @@ def covariance(blocks: list[HeldOutBlock]) -> Matrix:
 
 def widened(noise: Matrix, least: Vector) -> Matrix:
     """With noise added to each output whose sigma, given the others, is below `least`."""
-    noise = noise + np.diag(1e-7 * np.diag(noise) + 1e-14)
+    noise = noise + np.diag(_JITTER * np.diag(noise) + _LEAST_VARIANCE)
     return np.asarray(noise + np.diag(np.maximum(least**2 - 1 / np.diag(np.linalg.inv(noise)), 0)))

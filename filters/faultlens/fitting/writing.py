@@ -15,7 +15,8 @@ from faultlens.errors import ModelError
 from faultlens.model import Model, load_model, parse_model
 from faultlens.model.encoding import model_text
 
-_WIDTH = 100
+_WIDTH = 100  # columns, to fit an editor
+_KEY_WIDTH = 20  # what a key and its indent may take of a line
 # What a person edits comes first, and any key that is not here. The matrices come last.
 _FIRST = ("name", "description", "sample_period", "dynamics", "inputs", "outputs", "units")
 _LAST = ("states", "f", "h", "A", "B", "C", "D", "Q", "R", "S", "x0", "P0")
@@ -70,7 +71,7 @@ def _block(table: dict[str, Any], indent: str) -> Iterator[str]:
 def _wrapped(items: list[str], indent: str) -> Iterator[str]:
     line = f"{indent}[{items[0]}"
     for item in items[1:]:
-        if len(line) + len(item) + 3 > _WIDTH:
+        if len(f"{line}, {item},") > _WIDTH:
             yield f"{line},"
             line = f"{indent} {item}"
         else:
@@ -82,7 +83,7 @@ def _paragraphs(text: str, indent: str) -> list[str]:
     """The lines of a folded scalar; none for a text that is short, or that folding would change."""
     parts = text.split("\n")
     tidy = all(part.isprintable() and all(part.split(" ")) for part in parts)
-    if not tidy or (len(text) < _WIDTH - 20 and len(parts) == 1):
+    if not tidy or (len(text) < _WIDTH - _KEY_WIDTH and len(parts) == 1):
         return []
     wrapper = textwrap.TextWrapper(
         _WIDTH, indent, indent, break_long_words=False, break_on_hyphens=False
