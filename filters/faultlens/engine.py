@@ -61,21 +61,25 @@ class Engine:
         if len(times) == 0:
             return np.empty((0, len(model.result_fields)))
         if model.program is None and self.reported is None:
-            return self._diagnose(times, values, distrusted)
+            return self._diagnose(times, values, distrusted)[0]
 
         inputs, outputs, parameters = np.hsplit(values, [len(model.inputs), len(model.parts)])
         intervals, context = self.clock.advance(times, parameters)
         suspects = np.zeros((len(times), len(watched.inputs) - len(model.inputs)))
         if not len(distrusted):
             distrusted = np.zeros(outputs.shape, dtype=np.bool_)
-        found = self._diagnose(times, np.hstack([inputs, suspects, outputs, context]), distrusted)
+        signals = np.hstack([inputs, suspects, outputs, context])
+        found, restarts = self._diagnose(times, signals, distrusted)
         if self.reported is None:
             return found
 
         table, reported = np.empty((len(times), len(model.result_fields))), self.reported
         table[:, [model.result_fields.index(field) for field in watched.result_fields]] = found
-        for first in range(0, len(times), reported.block):
-            rows = slice(first, first + reported.block)
+        starts = sorted({*range(0, len(times), reported.block), *restarts})
+        for rows in map(slice, starts, [*starts[1:], None]):
+            if rows.start in restarts:
+                reported.restart(len(model.x0))
+                intervals[rows.start] = 0
             trace, _ = reported.filter(
                 intervals[rows], values[rows], context[rows], distrusted[rows]
             )
@@ -83,29 +87,34 @@ class Engine:
             reported.write(table[rows], trace.estimates, trace.sigmas)
         return table
 
-    def _diagnose(self, times: Integers, values: Matrix, distrusted: Mask) -> Matrix:
+    def _diagnose(
+        self, times: Integers, values: Matrix, distrusted: Mask
+    ) -> tuple[Matrix, list[int]]:
+        """The results, and the rows at which the estimates start afresh."""
         table = np.empty((len(times), len(self.blueprint.design.model.result_fields)))
-        self.pipeline.run(times, values, table, distrusted)
-        if self._ungated is not None:
-            alarms, row = table[:, -1].copy(), -1
-            while (row := self._ungated.run(times, values, table, row + 1, distrusted)) >= 0:
-                pass
-            table[:, -1] = alarms
-        return table
+        restarts = self.pipeline.run(times, values, table, distrusted)
+        if self._ungated is None:
+            return table, restarts
+        alarms, row = table[:, -1].copy(), -1
+        while (row := self._ungated.run(times, values, table, row + 1, distrusted)) >= 0:
+            pass
+        table[:, -1] = alarms
+        return table, []
 
     def arrays(self) -> dict[str, NDArray[Any]]:
         """Views of every array that is state. The gains are not: they follow from the belief."""
-        parts: dict[str, Any] = {}
+        arrays: dict[str, NDArray[Any]] = {}
         filters = self.pipeline.filter, self.pipeline.nominal, self._ungated
         for name, each in zip(("filter", "nominal", "ungated"), filters, strict=True):
-            state = each.state(with_history=name == "filter") if each else {}
-            parts |= {f"{name}.{key}": part for key, part in state.items()}
+            own = each.arrays(with_history=name == "filter") if each else {}
+            arrays |= {f"{name}.{key}": view for key, view in own.items()}
         if self.reported is not None:
-            parts |= {f"reported.{name}": view for name, view in self.reported.arrays().items()}
+            arrays |= {f"reported.{name}": view for name, view in self.reported.arrays().items()}
         if self.reported is not None or self.blueprint.model.program is not None:
-            parts |= {"clock.times": self.clock.times, "clock.last": self.clock.last}
-        parts |= self.blueprint.scales
-        return dict(pair for name, part in parts.items() for pair in named_arrays(name, part))
+            arrays |= {"clock.times": self.clock.times, "clock.last": self.clock.last}
+        for name, scales in self.blueprint.scales.items():
+            arrays |= dict(named_arrays(name, scales))
+        return arrays
 
     def header(self) -> dict[str, Any]:
         """The state that is not in arrays."""

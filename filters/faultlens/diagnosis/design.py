@@ -56,6 +56,7 @@ class Design:
 
         # Var(sum of N estimates) = N γ0 + 2 Σ (N − j) γj, here over N γ0, for N = 1, 2, …
         covariance = self.steady.autocovariance(WINDOW)[:, : len(model.faults)]
+        self.fault_sigmas = np.sqrt(covariance[0])  # of one estimate, in a settled filter
         correlation = covariance / np.maximum(covariance[0], 1e-300)
         sums = np.cumsum(2 * np.cumsum(correlation, axis=0) - 1, axis=0)
         self.sum_variance = np.maximum(sums / np.arange(1, WINDOW + 1)[:, None], 1 / WINDOW)

@@ -35,32 +35,38 @@ class Pipeline:
         self._declared = DeclaredFaults(running, episodes)
         self._undeclared = UndeclaredFaults(running, episodes)
         self._out_of_control = OutOfControl(running, episodes)
-        followers = self._declared, self._undeclared.recovery
-        self._gaps = Gaps(running, episodes, self.exceedances, followers)
+        recovery = self._undeclared.recovery
+        self._gaps = Gaps(running, episodes, self.exceedances, self._declared, recovery)
         self._alarm_column = design.model.result_fields.index("alarm")
 
-    def run(self, times: Integers, values: Matrix, table: Matrix, distrusted: Mask) -> None:
-        """distrusted: unless it has no rows, gets the values that another filter should not use."""
-        prompts = self.nominal.rows_to_examine(times, values) if self.nominal else []
-        row = -1
-        for prompt in [*prompts, len(times)]:
-            while row < prompt:
-                before, stop = (
-                    self.filter.now,
-                    self.filter.run(times[: prompt + 1], values, table, row + 1, distrusted),
-                )
-                first, row = row + 1, row + self.filter.now - before
-                if len(distrusted):
-                    distrusted[first : row + 1, self._undeclared.faulty_sensors()] = True
-                if stop > row:
-                    self._gaps.begin(int(times[stop]))
-                elif stop < 0 and prompt == len(times):
-                    return
-                else:
-                    if self._gaps.explains(table[row]) and len(distrusted):
-                        distrusted[row] = False
-                    self._decide(values[row], prompted=row == prompt)
-                    table[row, self._alarm_column] = len(self.episodes.active)
+    def run(self, times: Integers, values: Matrix, table: Matrix, distrusted: Mask) -> list[int]:
+        """Fills `table`. Returns the rows at which a gap made the filter forget the plant's state.
+
+        distrusted: unless it has no rows, gets the values that another filter should not use.
+        """
+        running, row, restarts = self.filter, 0, list[int]()
+        # The rows at which the nominal filter prompts a decision, the next one last.
+        prompts = self.nominal.rows_to_examine(times, values)[::-1] if self.nominal else []
+        while row < len(times):
+            ahead = times[: prompts[-1] + 1] if prompts else times
+            stop = running.run(ahead, values, table, row, distrusted)
+            at_gap = stop >= 0 and running.time < times[stop]  # That row is not yet filtered.
+            first, row = row, len(ahead) if stop < 0 else stop + (not at_gap)
+            if len(distrusted):
+                distrusted[first:row, self._undeclared.faulty_sensors()] = True
+            if at_gap:
+                if self._gaps.begin(int(times[row])):
+                    restarts.append(row)
+            elif stop >= 0 or prompts:
+                last, prompted = row - 1, bool(prompts) and row == len(ahead)
+                if prompted:
+                    prompts.pop()
+                if self._gaps.explains(table[last]):
+                    restarts.append(last)
+                    distrusted[last:row] = False
+                self._decide(values[last], prompted=prompted)
+                table[last, self._alarm_column] = len(self.episodes.active)
+        return restarts
 
     def _decide(self, sample: Vector, *, prompted: bool) -> None:
         """prompted: whether the nominal filter asks for the declared faults to be examined."""
@@ -107,8 +113,8 @@ class Pipeline:
             running.detectors.charts.stand_down()
             running.hold_off(in_vain=False)
             return
-        for channel in sorted(doubted.keys() & exceedances.open.keys()):
-            if self._isolator.exhaustive:
+        if self._isolator.exhaustive:
+            for channel in sorted(doubted.keys() & exceedances.open.keys()):
                 exceedances.end(channel)
         found = False
         for channel in sorted({*lasting, *faults}):

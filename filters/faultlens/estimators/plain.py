@@ -75,6 +75,15 @@ class PlainFilter:
             arrays |= dict(named_arrays("tuner", self._tuner.belief))
         return arrays
 
+    def restart(self, unknown: int) -> None:
+        """With the first `unknown` states anywhere. The next sample needs an interval of zero."""
+        P0 = self.model.P0 / self.scales.state / self.scales.state[:, None]
+        P0[:unknown], P0[:, :unknown] = 0.0, 0.0
+        P0[range(unknown), range(unknown)] = np.inf
+        for run in (self._run, self._tuner) if self._tuner else (self._run,):
+            run.belief = first_belief(run.system, run.belief.mean[: len(P0)], P0)
+            run.gains = empty_gains(run.system)
+
     def filter(
         self,
         intervals: Integers,

@@ -20,13 +20,16 @@ from faultlens.diagnosis.residuals.window import Window
 from faultlens.diagnosis.state import STRIDE, WINDOW
 
 _WAVERING = ("noise", "gain")  # their mean says little
+_MEAN = ("total", "weight", "samples")  # the fields of a fault's record that give its size
+_SURELY = 2.0  # a fault is surely no smaller than its size less this many sigmas
+_VAGUE = 2.0  # times an estimate's settled sigma, as when the state has just been forgotten
 # The rest were tuned on simulated plants.
 _FAINT = 0.5  # sigmas of one estimate: a CUSUM on the estimates cannot see the end of less
 _FAINT_REVIEW = 16  # samples between GLR tests for that end instead
 _PATIENCE = 48  # samples for which an undeclared rival is given the chance to show
 _PLAIN_SIGMAS = 10.0  # a faint fault whose size is as sure as this needs no new diagnosis
 _LEAST_VARIANCE = 3.0  # that a wavering fault's estimates are taken to have
-_HINT_OF_END = 2.0  # evidence
+_HINT_OF_END = 2.0  # evidence of its end, from which the diagnosis is no longer revised
 _OBVIOUS = 3.0  # sigmas of one estimate: one at half such a size is a hint of the end too
 _CLEAR_SIGMAS = 4.0  # however large a fault was, it is over once its estimate is under half this
 
@@ -34,6 +37,7 @@ _CLEAR_SIGMAS = 4.0  # however large a fault was, it is over once its estimate i
 class DeclaredFaults:
     def __init__(self, running: ResidualFilter, episodes: Episodes) -> None:
         self._filter, self._episodes, self._design = running, episodes, running.design
+        self._records = running.detectors.fault_end.state  # by fault
 
     def examine(self, fault: int, run: Exceedance | None, *, stuck: bool = False) -> bool:
         """Raises the fault if the evidence is enough. run: one that has lasted for the on delay.
@@ -59,7 +63,7 @@ class DeclaredFaults:
             onset=running.now if run is None else run.start - self._lag(fault),
         )
         self._diagnose(self._episodes.open(episode), base, test, stuck or run is None)
-        record = running.detectors.fault_end.state[fault]
+        record = self._records[fault]
         running.sample.raised[fault], record["evidence"], record["quiet"] = True, 0.0, 0
         self._schedule(episode)
         return True
@@ -114,7 +118,7 @@ class DeclaredFaults:
         episode.ratio = change.size if change.failure == "gain" else None
 
         estimates, sigmas = self._sum_again(episode, base)
-        record = running.detectors.fault_end.state[fault]
+        record = self._records[fault]
         scale = float(design.scales.unknown[fault])
         if change.failure in _WAVERING:
             size, sigma = typical_size(estimates)
@@ -132,16 +136,20 @@ class DeclaredFaults:
         """Takes the mean estimate from the window alone."""
         assert episode.fault is not None
         estimates, sigmas = self._estimates(base, episode.fault, episode.onset)
-        self.forget_size(episode)
-        record = self._filter.detectors.fault_end.state[episode.fault]
+        self.forget_size(episode.fault)
+        record = self._records[episode.fault]
         record["total"], record["weight"] = np.sum(estimates / sigmas**2), np.sum(1 / sigmas**2)
         record["samples"] = len(sigmas)
         return estimates, sigmas
 
-    def forget_size(self, episode: Episode) -> None:
-        for field in ("total", "weight", "samples") if episode.fault is not None else ():
-            record = self._filter.detectors.fault_end.state[episode.fault]
-            record[field] = record[f"held_{field}"] = 0
+    def forget_size(self, fault: int) -> None:
+        for field in _MEAN:
+            self._records[fault][field] = self._records[fault][f"held_{field}"] = 0
+
+    def _mean(self, fault: int, total: float, weight: float, samples: int) -> tuple[float, float]:
+        """The weighted mean of some successive estimates and its sigma, in natural units."""
+        correlation = self._design.sum_variance[min(samples, WINDOW) - 1, fault]
+        return total / weight, np.sqrt(correlation / weight)
 
     def resize_all(self, base: Hypothesis) -> None:
         """Until an undeclared fault was named, it leaked into these faults' estimates."""
@@ -155,15 +163,10 @@ class DeclaredFaults:
         """With its sigma, from the estimates since the size was forgotten."""
         if episode.fault is None or episode.failure not in ("bias", "drift"):
             return None
-        record, design = self._filter.detectors.fault_end.state[episode.fault], self._design
-        total, weight, samples = (
-            record[f] + record[f"held_{f}"] for f in ("total", "weight", "samples")
-        )
-        if not samples:
-            return 0.0, np.inf
-        variance = design.sum_variance[min(samples, WINDOW) - 1, episode.fault] / weight
-        scale = design.scales.unknown[episode.fault]
-        return scale * total / weight, scale * np.sqrt(variance)
+        record, scale = self._records[episode.fault], self._design.scales.unknown[episode.fault]
+        total, weight, samples = (record[field] + record[f"held_{field}"] for field in _MEAN)
+        size, sigma = self._mean(episode.fault, total, weight, samples) if samples else (0, np.inf)
+        return scale * size, scale * sigma
 
     def _measure(self, episode: Episode, *, resize: bool = True) -> None:
         """The size is the mean estimate, and the end will be judged against it.
@@ -172,20 +175,15 @@ class DeclaredFaults:
         """
         fault = episode.fault
         assert fault is not None
-        record = self._filter.detectors.fault_end.state[fault]
+        record = self._records[fault]
         if episode.failure in _WAVERING:
             return
         shift, long_run = 0.0, self._design.long_run[fault]
         if record["samples"]:
-            correlation = self._design.sum_variance[min(record["samples"], WINDOW) - 1, fault]
-            size, sigma = (
-                record["total"] / record["weight"],
-                np.sqrt(correlation / record["weight"]),
-            )
+            size, sigma = self._mean(fault, *(record[field] for field in _MEAN))
             # Page's test for "none" against a size that the fault surely has, in sigmas.
-            sure = (
-                (abs(size) - 2 * sigma) * np.sqrt(record["weight"] / record["samples"]) / long_run
-            )
+            per_sigma = np.sqrt(record["weight"] / record["samples"])
+            sure = (abs(size) - _SURELY * sigma) * per_sigma / long_run
             if sure > _FAINT:
                 shift = np.copysign(min(sure, _CLEAR_SIGMAS), size)
             if shift and resize:
@@ -199,7 +197,7 @@ class DeclaredFaults:
         assert fault is not None
         window, size = Window(running), episode.size or 0.0
         # Against a size that it surely has: an overestimate would make it seem to have ended.
-        surely = max(abs(size) - 2 * (episode.sigma or 0.0), abs(size) / 2)
+        surely = max(abs(size) - _SURELY * (episode.sigma or 0.0), abs(size) / 2)
         size = np.copysign(surely, size) / self._design.scales.unknown[fault]
         levels = size * (np.arange(len(window)) >= window.row(episode.onset))
         hypothesis = Hypothesis(window, running.accommodations, (fault,), released_at=levels)
@@ -213,14 +211,14 @@ class DeclaredFaults:
 
     def _expect_quiet(self, fault: int, variance: float) -> None:
         variance = float(np.clip(variance, _LEAST_VARIANCE, _CLEAR_SIGMAS**2))
-        record = self._filter.detectors.fault_end.state[fault]
+        record = self._records[fault]
         record["offset"], record["slope"] = np.log(variance) / 2, 0.0
         record["curve"] = (1 - 1 / variance) / 2
 
     def review(self, episode: Episode) -> None:
         running, fault = self._filter, episode.fault
         assert fault is not None
-        record = running.detectors.fault_end.state[fault]
+        record = self._records[fault]
         faint, young = record["offset"] == 0, episode.onset > running.first
         sigmas = abs(episode.size or 0.0) / (episode.sigma or np.inf)
         doubtful = not young and sigmas < _CLEAR_SIGMAS
@@ -243,7 +241,7 @@ class DeclaredFaults:
         return measured and test.evidence < self._design.calibration.threshold / 2
 
     def _may_have_ended(self, fault: int) -> bool:
-        record = self._filter.detectors.fault_end.state[fault]
+        record = self._records[fault]
         now = self._filter.sample.statistic[self._design.outputs + fault]
         usual = abs(record["total"]) / np.sqrt(max(record["weight"] * record["samples"], 1e-300))
         return bool(
@@ -251,10 +249,7 @@ class DeclaredFaults:
         )
 
     def _schedule(self, episode: Episode) -> None:
-        now, faint = (
-            self._filter.now,
-            self._filter.detectors.fault_end.state["offset"][episode.fault] == 0,
-        )
+        now, faint = self._filter.now, self._records["offset"][episode.fault] == 0
         longest = _FAINT_REVIEW if faint else WINDOW
         episode.review_at = now + int(np.clip((now - episode.onset) // 2, 2, longest))
 
@@ -264,12 +259,18 @@ class DeclaredFaults:
         self._filter.restart_window()
 
     def clear_ended(self) -> None:
-        calibration, running = self._design.calibration, self._filter
         for episode in list(self._episodes.active.values()):
             if episode.fault is None:
                 continue
-            record = running.detectors.fault_end.state[episode.fault]
-            if has_ended(record, calibration.off_delay):
+            record = self._records[episode.fault]
+            if episode.gap_at is not None and self._is_vague(episode.fault):
+                record["evidence"], record["quiet"] = 0.0, 0
+            elif has_ended(record, self._design.calibration.off_delay):
                 if episode.failure != "drift" and episode.gap_at is None:
                     self._measure(episode)
                 self.withdraw(episode)
+
+    def _is_vague(self, fault: int) -> bool:
+        """Such an estimate is within its sigma of zero, whether or not the fault is there."""
+        sigma = self._filter.sample.spread[self._design.outputs + fault]
+        return not sigma < _VAGUE * self._design.fault_sigmas[fault]

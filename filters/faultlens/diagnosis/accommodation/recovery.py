@@ -24,7 +24,7 @@ _REVIEW_EVERY = 32  # samples, once the onset is well past
 _AMBIGUOUS_REVIEWS = 6  # in the fault's age so far, while there are several suspects
 _CALM = 24  # the least samples with normal residuals before a mismatch is over
 _JUMP_CALM = 3 * _CALM  # a drift that was taken for a jump needs time to show again
-_INSIGNIFICANT = 3.5  # sigmas
+_INSIGNIFICANT = 3.5  # sigmas: an estimate within these may well be zero
 _NEAR_ZERO, _FAR_BELOW = 0.05, 0.4  # of a fault's size: it has ended only if it is both
 _LARGEST_VARIANCE = 100.0  # grown noise is tested as no more, or a few calm values would end it
 _NOISE_MARGIN = 1.5  # times the values that end grown noise on average
@@ -49,12 +49,9 @@ class Recovery:
 
     def notice_freed(self) -> None:
         """A stuck sensor that has moved again is due for a review after the off delay."""
-        running, design = self._filter, self._design
+        running, design, sensors = self._filter, self._design, self._filter.detectors.stuck.state
         for item in running.accommodations:
-            if (
-                item.failure == "stuck"
-                and not running.detectors.stuck.state["stuck"][item.part - design.inputs]
-            ):
+            if item.failure == "stuck" and not sensors["stuck"][item.part - design.inputs]:
                 episode, due = self._episodes.active[item.episode], design.calibration.off_delay - 1
                 episode.review_at = min(episode.review_at, running.now + due)
 
@@ -88,12 +85,8 @@ class Recovery:
 
     def _shift(self, episode: Episode) -> tuple[int, tuple[float, float]] | None:
         """The first suspect's part, and its error and sigma now, if the filter estimates those."""
-        names = self._design.parts
-        own = [
-            a
-            for a in self._own(episode)
-            if a.mode.states and [names[a.part]] == episode.suspects[:1]
-        ]
+        names, first = self._design.parts, episode.suspects[:1]
+        own = [a for a in self._own(episode) if a.mode.states and [names[a.part]] == first]
         if not own or episode.failure is None or not FAILURES[episode.failure].states:
             return None
         return own[0].part, self._estimate(own[0].part, FAILURES[episode.failure].states[0])
@@ -123,7 +116,7 @@ class Recovery:
         leads = episode.suspects[:1] == [self._design.parts[part]]
         sized = episode if leads else None
         stuck = [item for item in own if item.failure == "stuck"]
-        noisy = [item for item in own if item.failure == "noise"]
+        noisy = [item for item in own if item.mode.adds_noise]
         shifted = [item for item in own if item not in stuck + noisy]
 
         ended: list[Accommodation] = []
@@ -151,10 +144,9 @@ class Recovery:
 
     def _estimate(self, part: int, role: Role) -> tuple[float, float]:
         running = self._filter
-        place = running.augmented.place(part, role)
-        if place is None:
+        if (part, role) not in running.augmented.added:
             return 0.0, 0.0
-        row = place - len(running.augmented.system.late)
+        row = running.augmented.row(part, role)
         return float(running.belief.mean[row]), float(np.linalg.norm(running.belief.root[row]))
 
     def _still_shifted(
@@ -173,15 +165,17 @@ class Recovery:
         drifting = abs(slope[0]) > _INSIGNIFICANT * slope[1]
         if not (drifting or remains(level, gain=False) or remains(factor, gain=True)):
             return False
-        if episode is not None and self._has_reversed(episode, own, level[0]):
+        if episode is None:
+            return True
+        if self._has_reversed(episode, own, level[0]):
             episode = self._reopen(episode, own[-1])
-        if episode is not None:
-            failure = "gain" if remains(factor, gain=True) else "bias"
-            if episode.failure not in ("stuck", "noise") and not self._known_better(episode):
-                episode.failure = "drift" if drifting or episode.failure == "drift" else failure
-                self.set_size(
-                    episode, part, *(factor if episode.failure == "gain" else level), window
-                )
+        if episode.failure in (None, "bias", "drift", "gain"):  # These turn into each other.
+            if self._known_better(episode):
+                return True
+            steady = "gain" if remains(factor, gain=True) else "bias"
+            episode.failure = "drift" if drifting or episode.failure == "drift" else steady
+        if states := FAILURES[episode.failure].states:
+            self.set_size(episode, part, *self._estimate(part, states[0]), window)
         return True
 
     def _known_better(self, episode: Episode) -> bool:
@@ -236,15 +230,17 @@ class Recovery:
         if evidence > RECOVERED and not usual.left_out[rows[-needed:], output].any():
             return False
         if episode is not None and episode.failure != "stuck" and evidence < 0:
-            episode.failure = "noise"
+            episode.failure = own[-1].failure
             errors = Hypothesis(window, accommodations).errors[rows, output]
             self.set_size(episode, part, *typical_size(errors), window)
         return True
 
     def _still_stuck(self, episode: Episode | None, own: Accommodation, window: Window) -> bool:
-        output = own.part - self._design.inputs
+        output, off_delay = own.part - self._design.inputs, self._design.calibration.off_delay
         if self._filter.detectors.stuck.state["stuck"][output]:
             if episode is not None and not np.isnan(window.outputs[-1, output]):
+                if window.measured_since(episode.gap_at or 0, own.part) >= off_delay:
+                    episode.gap_at = None  # It is still stuck after the gap.
                 self._measure_stuck(
                     episode, own.part, Hypothesis(window, self._filter.accommodations)
                 )
@@ -252,7 +248,7 @@ class Recovery:
         values = window.outputs[window.row(own.onset) :, output]
         moved = np.flatnonzero(~np.isnan(values) & (values != own.size))
         fresh = np.count_nonzero(~np.isnan(values[moved[0] :])) if len(moved) else 0
-        return bool(fresh < min(self._design.calibration.off_delay, STRIDE))
+        return bool(fresh < min(off_delay, STRIDE))
 
     def _measure_stuck(self, episode: Episode, part: int, hypothesis: Hypothesis) -> None:
         """How far the reading now is from the estimate."""
@@ -285,10 +281,8 @@ class Recovery:
             return
         if all(design.parts[item.part] != episode.suspects[0] for item in left):
             episode.suspects = [design.parts[part]]
-            episode.kind, episode.unit = (
-                self._design.kind_of(part),
-                design.units.get(design.parts[part], ""),
-            )
+            episode.kind = design.kind_of(part)
+            episode.unit = design.units.get(design.parts[part], "")
         if all(item.failure != episode.failure for item in left) and left[-1].failure != "jump":
             episode.failure = left[-1].failure
 
@@ -297,7 +291,7 @@ class Recovery:
         inflation = self._filter.detectors.whiteness.state["inflation"]
         inflation[:] = 1.0
         for item in self._filter.accommodations:
-            if item.failure == "noise":
+            if item.mode.adds_noise:
                 inflation[item.part - self._design.inputs] = np.hypot(1.0, item.size)
 
     def _schedule(self, episode: Episode) -> None:

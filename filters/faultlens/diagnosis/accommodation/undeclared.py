@@ -8,9 +8,7 @@ from faultlens.diagnosis.alarms.episode import Episode
 from faultlens.diagnosis.alarms.episodes import Episodes
 from faultlens.diagnosis.isolation.glr import Change
 from faultlens.diagnosis.isolation.hypothesis import Hypothesis
-from faultlens.diagnosis.isolation.isolator import (
-    Explanation,
-)
+from faultlens.diagnosis.isolation.isolator import Explanation
 from faultlens.diagnosis.residuals.augmented import WHOLE_PLANT, Accommodation
 from faultlens.diagnosis.residuals.filter import ResidualFilter
 from faultlens.diagnosis.residuals.window import Window

@@ -17,12 +17,7 @@ import numpy as np
 from faultlens.arrays import Records, Vector
 from faultlens.diagnosis.calibration import NOISE_FLOOR, SLACK, Calibration
 from faultlens.diagnosis.design import Design
-from faultlens.diagnosis.detection.sample import (
-    CHANGE,
-    FAULT_CHANGE,
-    Sample,
-    clip,
-)
+from faultlens.diagnosis.detection.sample import CHANGE, FAULT_CHANGE, Sample, clip
 from faultlens.diagnosis.state import record
 from faultlens.kernels.compiled import hot_routine
 
@@ -39,16 +34,18 @@ def _capped(total: float, limit: float) -> float:
 
 
 @hot_routine
-def _shifted(sums: Any, z: float, shift: float, limit: float) -> bool:
-    sums["rise"] = _capped(sums["rise"] + shift * (z - shift / 2), limit)
-    sums["fall"] = _capped(sums["fall"] - shift * (z + shift / 2), limit)
-    return bool(max(sums["rise"], sums["fall"]) > limit)
+def _follow_shift(sums: Any, z: float, shift: float, limit: float) -> float:
+    """Returns the larger sum."""
+    rise = _capped(sums["rise"] + shift * (z - shift / 2), limit)
+    fall = _capped(sums["fall"] - shift * (z + shift / 2), limit)
+    sums["rise"], sums["fall"] = rise, fall
+    return max(rise, fall)
 
 
 @hot_routine
-def _shifted_or_noisy(sums: Any, z: float, limit: float) -> bool:
-    sums["noise"] = _capped(sums["noise"] + _NOISE_SLOPE * z * z - _NOISE_OFFSET, limit)
-    return _shifted(sums, z, _LARGE, limit) | bool(sums["noise"] > limit)
+def _follow_shift_and_noise(sums: Any, z: float, limit: float) -> float:
+    sums["noise"] = noise = _capped(sums["noise"] + _NOISE_SLOPE * z * z - _NOISE_OFFSET, limit)
+    return max(_follow_shift(sums, z, _LARGE, limit), noise)
 
 
 class Cusum(NamedTuple):
@@ -67,24 +64,27 @@ class Cusum(NamedTuple):
     @hot_routine
     def scan(self, sample: Sample) -> int:
         outputs, faults = len(sample.residual), len(self.long_run)
-        in_outputs = in_faults = False
-        if self.output_limit < np.inf:
+        in_outputs, in_faults, limit = 0.0, 0.0, self.output_limit  # the largest sums
+        if limit < np.inf:
             for i in range(outputs):
                 if not np.isnan(sample.statistic[i]):
                     z = clip(sample.statistic[i], self.n_sigma)
-                    in_outputs |= _shifted_or_noisy(self.state[i], z, self.output_limit)
-            for place in range(outputs, len(sample.along)):
-                k = np.uintp(place)
+                    in_outputs = max(in_outputs, _follow_shift_and_noise(self.state[i], z, limit))
+            for signature in range(len(sample.along) - outputs):
+                k = np.uintp(outputs + signature)
                 if not np.isnan(sample.along_spread[k]):
                     z = clip(sample.along[k], self.n_sigma)
-                    in_outputs |= _shifted(self.state[k], z, _SMALL, self.output_limit)
+                    in_outputs = max(in_outputs, _follow_shift(self.state[k], z, _SMALL, limit))
         for j in range(faults):
             if not (np.isnan(sample.statistic[outputs + j]) or sample.raised[j]):
                 z, spread = clip(sample.statistic[outputs + j], self.n_sigma), self.long_run[j]
                 large, small = self.state[j - 2 * faults], self.state[j - faults]
-                in_faults |= _shifted_or_noisy(large, z / max(1.0, spread), self.fault_limit)
-                in_faults |= _shifted(small, z / spread, _SMALL, self.fault_limit)
-        return CHANGE * in_outputs | FAULT_CHANGE * in_faults
+                in_faults = max(
+                    in_faults,
+                    _follow_shift_and_noise(large, z / max(1.0, spread), self.fault_limit),
+                    _follow_shift(small, z / spread, _SMALL, self.fault_limit),
+                )
+        return CHANGE * (in_outputs > limit) | FAULT_CHANGE * (in_faults > self.fault_limit)
 
     def tripped(self) -> tuple[bool, list[int]]:
         """Whether a sum on the innovations is past its limit, and which declared faults' are."""

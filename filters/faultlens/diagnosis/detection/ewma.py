@@ -17,10 +17,7 @@ import numpy as np
 from faultlens.arrays import RANK_TOLERANCE, Matrix, Records, Vector
 from faultlens.diagnosis.calibration import Calibration
 from faultlens.diagnosis.design import Design
-from faultlens.diagnosis.detection.sample import (
-    NOTICE,
-    Sample,
-)
+from faultlens.diagnosis.detection.sample import NOTICE, Sample
 from faultlens.diagnosis.state import record
 from faultlens.kernels.compiled import hot_routine
 from faultlens.kernels.matrices import row_times

@@ -12,10 +12,7 @@ import numpy as np
 from faultlens.arrays import Records
 from faultlens.diagnosis.calibration import RECOVERED, Calibration
 from faultlens.diagnosis.design import Design
-from faultlens.diagnosis.detection.sample import (
-    NOTICE,
-    Sample,
-)
+from faultlens.diagnosis.detection.sample import NOTICE, Sample
 from faultlens.diagnosis.state import record
 from faultlens.kernels.compiled import hot_routine
 
@@ -56,15 +53,11 @@ class FaultEnd(NamedTuple):
     def scan(self, sample: Sample) -> int:
         outputs, ended = len(sample.residual), False
         for j in range(len(self.state)):
-            fault, z, sigma = (
-                self.state[j],
-                sample.statistic[outputs + j],
-                sample.spread[outputs + j],
-            )
+            fault, z = self.state[j], sample.statistic[outputs + j]
             if np.isnan(z) or not sample.raised[j]:
                 continue
             step = min(fault["offset"] - fault["slope"] * z - fault["curve"] * z * z, _LARGEST_STEP)
-            aberrant = abs(z) > self.n_sigma
+            aberrant, sigma = abs(z) > self.n_sigma, sample.spread[outputs + j]
             fault["evidence"] = 0.0 if aberrant else max(0.0, fault["evidence"] + step)
             fault["quiet"] = 0 if aberrant else fault["quiet"] + 1
             fault["held_total"] += z / sigma

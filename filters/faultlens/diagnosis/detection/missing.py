@@ -37,16 +37,15 @@ class Missing(NamedTuple):
         changed = False
         for i in range(len(self.state)):
             sensor = self.state[i]
-            was_silent = sensor["silent"]
             if np.isnan(sample.work.outputs[i]):
                 if sensor["samples"] == 0:
                     sensor["since"] = sample.clock[0]["time"]
                 sensor["samples"] += 1
-                usual = self.leeway * sensor["usual_gap"]
-                sensor["silent"] = sensor["samples"] >= max(self.limit, usual)
-            else:
-                if sensor["samples"] > 0 or sensor["usual_gap"] > 1.0:
-                    sensor["usual_gap"] = max(sensor["samples"], _FADE * sensor["usual_gap"])
+                silent = sensor["samples"] >= max(self.limit, self.leeway * sensor["usual_gap"])
+                changed |= silent != sensor["silent"]
+                sensor["silent"] = silent
+            elif sensor["samples"] > 0 or sensor["usual_gap"] > 1.0:
+                sensor["usual_gap"] = max(sensor["samples"], _FADE * sensor["usual_gap"])
+                changed |= sensor["silent"]
                 sensor["samples"], sensor["silent"] = 0, False
-            changed |= sensor["silent"] != was_silent
         return NOTICE * changed

@@ -25,11 +25,11 @@ class Runs(NamedTuple):
         outputs, running = len(sample.residual), False
         for i in range(len(self.state)):
             run, z = self.state[i], sample.statistic[i]
+            aberrant = abs(z) > self.n_sigma
+            if not (aberrant or run["length"] > 0):
+                continue
             if np.isnan(z):  # A missing or unchecked value neither adds to a run nor ends it.
-                running |= (
-                    i < outputs and not np.isnan(sample.work.outputs[i]) and run["length"] > 0
-                )
+                running |= i < outputs and not np.isnan(sample.work.outputs[i])
             elif i < outputs or not sample.raised[i - outputs]:
-                running |= run["length"] > 0 or abs(z) > self.n_sigma
-                run["length"] = run["length"] + 1 if abs(z) > self.n_sigma else 0
+                running, run["length"] = True, run["length"] + 1 if aberrant else 0
         return EXCEEDANCE * running

@@ -10,10 +10,7 @@ import numpy as np
 from faultlens.arrays import Records, Vector
 from faultlens.diagnosis.calibration import Calibration
 from faultlens.diagnosis.design import Design
-from faultlens.diagnosis.detection.sample import (
-    NOTICE,
-    Sample,
-)
+from faultlens.diagnosis.detection.sample import NOTICE, Sample
 from faultlens.diagnosis.state import WINDOW, record
 from faultlens.kernels.compiled import hot_routine
 
@@ -98,8 +95,7 @@ class Stuck(NamedTuple):
     def scan(self, sample: Sample) -> int:
         notable = False
         for i in range(len(self.state)):
-            if not np.isnan(sample.work.outputs[i]):
-                notable |= _follow(
-                    self.state[i], sample.work.outputs[i], self.noise[i], self.on_delay
-                )
+            value = sample.work.outputs[i]
+            if not np.isnan(value):
+                notable |= _follow(self.state[i], value, self.noise[i], self.on_delay)
         return NOTICE * notable

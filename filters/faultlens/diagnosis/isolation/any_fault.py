@@ -8,10 +8,7 @@ from faultlens.diagnosis.alarms.episode import Episode
 from faultlens.diagnosis.alarms.episodes import Episodes
 from faultlens.diagnosis.isolation.glr import Change, GlrTest
 from faultlens.diagnosis.isolation.hypothesis import Hypothesis
-from faultlens.diagnosis.isolation.isolator import (
-    MOST_NEW_PARTS,
-    Explanation,
-)
+from faultlens.diagnosis.isolation.isolator import MOST_NEW_PARTS, Explanation
 from faultlens.diagnosis.isolation.search import explain
 from faultlens.diagnosis.residuals.augmented import WHOLE_PLANT, Accommodation
 from faultlens.diagnosis.residuals.filter import ResidualFilter

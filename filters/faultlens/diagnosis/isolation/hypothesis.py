@@ -56,10 +56,8 @@ class Hypothesis:
         work.held[:] = np.append(older.held, self.inputs[0, self.design.inputs :])
         self.midway = snapshot(int(newer.before[0]), work.held, self.belief)
         values = np.hstack([self.inputs, np.where(unused, np.nan, window.outputs), window.context])
-        kicks, noise = (
-            augmented.kicks(window.first, samples),
-            augmented.noise(window.first, samples),
-        )
+        kicks = augmented.kicks(window.first, samples)
+        noise = augmented.noise(window.first, samples)
         self.trace = rerun(
             augmented.system,
             self.belief,
@@ -73,10 +71,8 @@ class Hypothesis:
         """Make this the running filter. `accommodations`: its own, with their episodes."""
         running = self.window.running
         history, window = running.history, self.window
-        history.dropped[window.slots], history.intervals[window.slots] = (
-            window.dropped,
-            window.intervals,
-        )
+        history.dropped[window.slots] = window.dropped
+        history.intervals[window.slots] = window.intervals
         for array, start in zip(history.older.belief, window.start, strict=True):
             array[...] = start
         running.switch(AugmentedModel(self.design, accommodations), self.belief, self.midway)
@@ -86,11 +82,8 @@ class Hypothesis:
         places, units, _ = self.augmented.reported()
         sigmas = self.trace.sigmas[-1, places] * units
         estimates = np.where(np.isnan(sigmas), np.nan, self.trace.estimates[-1, places] * units)
-        row = [
-            *np.column_stack([estimates, sigmas]).ravel(),
-            *self.statistics[-1],
-            self.left_out[-1].sum(),
-        ]
+        pairs = np.column_stack([estimates, sigmas]).ravel()
+        row = [*pairs, *self.statistics[-1], self.left_out[-1].sum()]
         results[1 : 1 + len(row)] = row
 
     @cached_property
@@ -164,5 +157,7 @@ class Hypothesis:
             fit[k] += shape.offset * step_fit
             energy[k] += shape.offset * (2 * with_step[k] + shape.offset * step_energy)
             unseen = ~(energy[k] > _INVISIBLE * np.square(shape.peak) * np.maximum(step_energy, 1))
+            if ADDITIVE[k].adds_noise:  # Only a sensor can be trusted less.
+                unseen[:, : -self.design.outputs] = True
             fit[k, unseen], energy[k, unseen], now[k] = 0.0, np.inf, shape.now
         return fit, energy, now

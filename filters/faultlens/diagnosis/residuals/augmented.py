@@ -76,11 +76,9 @@ class AugmentedModel:
         self._entries: list[object] = [*range(states), *self.added, *map(str, self._kept)]
         self.system = self._system()
 
-    def place(self, part: int, role: Role) -> int | None:
-        """Where an added state is in the filter's vector."""
-        if (part, role) not in self.added:
-            return None
-        return len(self.system.late) + self._entries.index((part, role))
+    def row(self, part: int, role: Role) -> int:
+        """Where an added state is in a belief."""
+        return self._entries.index((part, role))
 
     def _system(self) -> System:
         design, model = self.design, self.design.model
@@ -100,7 +98,7 @@ class AugmentedModel:
             if role == "level":
                 A[: len(into_state), i], C[:, i] = into_state[:, part], into_output[:, part]
             elif role == "slope":
-                A[self._entries.index((part, "level")), i] = per_sample
+                A[self.row(part, "level"), i] = per_sample
             else:
                 multiplies[i] = part
         self.plant = Matrices(A, B, C, D, Q, R, G[:, self._kept], J[:, self._kept])
@@ -128,7 +126,7 @@ class AugmentedModel:
                 # Whatever changes a drifting fault may change its rate too.
                 for role in (*item.mode.states, "slope"):
                     if (item.part, role) in self.added:
-                        row[self._entries.index((item.part, role))] = item.width
+                        row[self.row(item.part, role)] = item.width
         return kicks
 
     def carry(self, belief: Belief, source: "AugmentedModel") -> Belief:

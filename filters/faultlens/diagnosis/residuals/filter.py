@@ -1,11 +1,14 @@
 """The running filter, with its detectors: the arrays that the compiled loop works on."""
 
 from collections.abc import Iterable
+from functools import cached_property
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from faultlens.arrays import Integers, Mask, Matrix
+from faultlens.checkpoint import named_arrays
 from faultlens.diagnosis.alarms.messages import moment
 from faultlens.diagnosis.calibration import Calibration
 from faultlens.diagnosis.design import Design
@@ -30,6 +33,7 @@ from faultlens.kernels.compiled import Bundle, without_dispatch
 from faultlens.model import Model
 
 NO_MASK = np.zeros((0, 0), dtype=np.bool_)
+_MODES = list(Mode)  # by number; quicker than calling the enum
 
 _LONGEST_HOLD_OFF = 32  # samples: it bounds both the cost of tests in vain and the delay they add
 _HOLD_OFF_GROWTH = 4  # it grows by one sample and a quarter at each test in vain
@@ -113,7 +117,7 @@ class ResidualFilter:
 
     @property
     def mode(self) -> Mode:
-        return Mode(self.clock["mode"])
+        return _MODES[int(self.clock["mode"])]
 
     @mode.setter
     def mode(self, mode: Mode) -> None:
@@ -196,9 +200,15 @@ class ResidualFilter:
         self.detectors.cusum.lower(ceiling)
         self.clock["triggers"] &= ~CHANGE
 
-    def state(self, *, with_history: bool) -> dict[str, Any]:
+    def arrays(self, *, with_history: bool) -> dict[str, NDArray[Any]]:
         """Views of what a checkpoint saves. The gains follow from the belief."""
-        sample, detectors = self.sample, self.detectors._asdict().items()
-        parts = {"belief": self.belief, "held": sample.work.held, "clock": sample.clock}
-        parts |= {"raised": sample.raised, **{name: each.state for name, each in detectors}}
-        return parts | ({"history": self.history} if with_history else {})
+        arrays = self._lasting_arrays | dict(named_arrays("belief", self.belief))
+        return arrays | dict(named_arrays("history", self.history) if with_history else ())
+
+    @cached_property
+    def _lasting_arrays(self) -> dict[str, NDArray[Any]]:
+        """Those that no accommodation replaces."""
+        parts = {"held": self.sample.work.held, "clock": self.sample.clock}
+        parts["raised"] = self.sample.raised
+        parts |= {name: each.state for name, each in self.detectors._asdict().items()}
+        return dict(pair for name, part in parts.items() for pair in named_arrays(name, part))

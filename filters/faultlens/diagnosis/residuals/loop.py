@@ -65,12 +65,12 @@ def _take(sample: Sample, values: Vector, offsets: Vector, per_unit: Vector, stu
         column = np.uintp(inputs + i)
         value = (values[column] - offsets[column]) * per_unit[column]
         absurd = abs(value) >= ABSURD
-        work.outputs[i] = ABSURD if absurd else value
-        frozen = stuck[i]["stuck"] and work.outputs[i] == stuck[i]["previous"]
-        sample.residual[i] = np.copysign(ABSURD, value) if absurd else np.nan
-        sample.statistic[i] = np.nan if frozen else sample.residual[i]
+        reading, residual = (ABSURD, np.copysign(ABSURD, value)) if absurd else (value, np.nan)
+        frozen = stuck[i]["stuck"] and reading == stuck[i]["previous"]
+        work.outputs[i], sample.residual[i] = reading, residual
+        sample.statistic[i] = np.nan if frozen else residual
         sample.dropped[i] = absurd or frozen
-        work.measured[i] = not (np.isnan(value) or sample.dropped[i])
+        work.measured[i] = not (np.isnan(value) or absurd or frozen)
     for i in range(len(work.context)):
         work.context[i] = values[inputs + outputs + i]
     return triggers
