@@ -10,6 +10,7 @@ import faultlens
 from faultlens import checkpoint
 from tests.compatibility.record import HOOK, LONG_WAIT, write_pieces
 from tests.compatibility.stories import EARLY, TAGS
+from tests.library.plants import lasting
 from tests.service.databases import KINDS, empty_database, restore
 from tests.service.servers import Server, ok
 
@@ -92,3 +93,13 @@ def test_a_database_opens_whole_and_goes_on(stored, kind, tmp_path):
             check_fitted(server, facts[kind]["fitted"], facts["monitors"]["fitted"])
         finally:
             server.stop()
+
+
+def test_a_gap_after_a_checkpoint_raises_nothing_and_keeps_each_diagnosis(stored):
+    for name, facts in json.loads(stored("facts.json"))["monitors"].items():
+        model = faultlens.load_model(facts["model"])
+        monitor = faultlens.Monitor(model, stored(f"{name}.checkpoint"))
+        later = [sample | {"time": sample["time"] + 86_400} for sample in facts["next_samples"]]
+        now = [alarm.to_dict() for alarm in lasting(monitor.run(later))]
+        kept = ("number", "kind", "suspects", "failure", "start")
+        assert_holds(now, [{key: was[key] for key in kept} for was in facts["active_alarms"]])

@@ -7,7 +7,18 @@ import faultlens
 from tests.library.plants import columns, random_plant, simulate, workable_plant
 
 TROUBLED, SAMPLES = 400, 1300
-TROUBLES = ("bias", "drift", "stuck", "noise", "wave", "missing", "wild", "input", "jump", "fault")
+TROUBLES = (
+    "bias",
+    "drift",
+    "stuck",
+    "noise",
+    "wave",
+    "missing",
+    "spiked",
+    "input",
+    "jump",
+    "fault",
+)
 
 
 def troubled_run(seed):
@@ -40,7 +51,7 @@ def troubled_run(seed):
             "noise": values + size * rng.normal(size=len(ages)),
             "wave": values + size * np.sin(ages / 5),
             "missing": np.nan,
-            "wild": values + size * (rng.random(len(ages)) < 0.1),
+            "spiked": values + size * (rng.random(len(ages)) < 0.1),
         }.get(trouble, values)
     return document, columns(document, u, y), states, plan
 

@@ -60,7 +60,7 @@ def test_two_faults_overlap(flight):
 
 @pytest.mark.parametrize("size", [3.0, 1e3, 1e9, 1e300])
 @pytest.mark.parametrize("sensor", ["normal_velocity", "pitch_rate", "pitch_angle"])
-def test_a_wild_value_of_any_size_is_one_outlier(flight, sensor, size):
+def test_an_aberrant_value_of_any_size_is_one_outlier(flight, sensor, size):
     columns = fly(flight).columns
     clean = run(flight, columns)
     columns[sensor][300] += size

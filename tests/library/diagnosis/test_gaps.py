@@ -5,6 +5,8 @@ import pandas as pd
 import pytest
 
 import faultlens
+from faultlens.simulation import Injection
+from faultlens.simulation import simulate as simulate_example
 from tests.library.plants import columns, lasting, random_plant, run, simulate, workable_plant
 
 DAY, ROWS, ONSET = 86_400, 500, 200
@@ -105,3 +107,90 @@ def test_the_heater_board_a_day_later(public_data, examples, kind, today, tomorr
     ending = None if tomorrow else "gap"
     assert [(a.source, a.ended_by) for a in alarms] == [("T1", ending)] * bool(today)
     assert [alarm.size for alarm in alarms] == pytest.approx([3] * bool(today), abs=0.4)
+
+
+def example_runs(model, fault, before, after, **inputs):
+    """With a day between them. The second has been going for a while when its record begins."""
+    first = simulate_example(model, 300, faults=[Injection(fault, before, 150)], inputs=inputs)
+    second = simulate_example(model, 400, faults=[Injection(fault, after)], inputs=inputs, seed=1)
+    later = pd.DataFrame(second.columns)[200:]
+    return pd.concat([pd.DataFrame(first.columns), later.assign(time=later["time"] + DAY)])
+
+
+@pytest.mark.parametrize("goes_on", [False, True])
+@pytest.mark.parametrize(
+    ("name", "fault", "size"),
+    [
+        # It has no spare sensor, so its estimates are vague for a dozen samples after a gap.
+        ("flight", "pitch_bias", 3),
+        ("flight", "elevator_bias", -2),
+        ("three-tank", "leak", 15),
+        ("three-tank", "pump_2", -0.5),
+    ],
+)
+def test_the_examples_alarms_go_on_only_with_their_faults(examples, name, fault, size, goes_on):
+    model = faultlens.load_model(examples / f"{name}.yaml")
+    data = example_runs(model, fault, size, size * goes_on)
+    [alarm] = lasting(faultlens.Monitor(model).run(data))
+    assert (alarm.source, alarm.ended_by) == (fault, None if goes_on else "gap")
+    assert alarm.size == pytest.approx(size, rel=0.05)
+
+
+@pytest.mark.parametrize("bias", [0, 4])
+@pytest.mark.parametrize(("estimator", "faults"), [("steady", ""), ("askf", "s")])
+def test_a_second_filter_forgets_the_state_too(estimator, faults, bias):
+    document, data, states = two_runs(0, DAY, faults=faults)
+    document["faults"] = [item | {"Q": 0.01, "P0": 1} for item in document["faults"]]
+    data["y1"][ONSET:] += bias
+    results = run(document | {"estimator": estimator}, data)
+    errors = (results["state.x0"] - states[:, 0]) / results["state.x0.sigma"]
+    assert np.abs(errors[ROWS : ROWS + 20]).max() < 4
+
+
+@pytest.mark.parametrize("between", [1, 4, 20])
+@pytest.mark.parametrize("after", [0, 4])
+def test_a_second_gap_may_come_before_the_first_is_settled(between, after):
+    document, data, _ = two_runs(0, DAY)
+    data["time"][ROWS + between :] += DAY
+    data["y1"][ONSET : ROWS + between] += 4
+    data["y1"][ROWS + between :] += after
+    [alarm] = lasting(run(document, data))
+    assert (alarm.start, alarm.size) == (ONSET, pytest.approx(4, abs=0.3))
+    assert (alarm.cleared is None) == bool(after)
+
+
+@pytest.mark.parametrize("after", [0, 4])
+def test_a_gap_may_come_straight_after_an_alarm_is_raised(after):
+    document, data, _ = two_runs(0, DAY)
+    data["y1"][ROWS - 3 : ROWS] += 4
+    data["y1"][ROWS:] += after
+    [alarm] = lasting(run(document, data))
+    assert (alarm.source, alarm.raised, alarm.ended_by) == (
+        "y1",
+        ROWS - 1,
+        None if after else "gap",
+    )
+
+
+def test_a_sensor_that_is_still_stuck_after_a_gap_ends_by_its_recovery():
+    document, data, _ = two_runs(1, DAY)
+    data["y1"][ONSET : ROWS + 20] = data["y1"][ONSET]
+    [alarm] = lasting(run(document, data))
+    assert (alarm.failure, alarm.ended_by) == ("stuck", "recovery")
+
+
+@pytest.mark.parametrize(
+    ("name", "after"),
+    [("sin_2_50", 0), ("sin_2_50", 3), ("sin_5_50", 0), ("sin_5_50", 3), ("step_50", 3)],
+)
+def test_the_heater_board_with_a_stretch_cut_out(public_data, examples, name, after):
+    """The board is slow, so it takes minutes to tell a sensor's bias from its temperature.
+
+    The step run ends before a repair is sure.
+    """
+    record = pd.read_csv(public_data / "tclab" / f"{name}.csv")
+    record.loc[200:299, "T1"] += 3
+    record.loc[300:, "T1"] += after
+    [alarm] = lasting(faultlens.Monitor(examples / "tclab.yaml").run(record.drop(range(300, 340))))
+    assert (alarm.source, alarm.ended_by) == ("T1", None if after else "gap")
+    assert alarm.size == pytest.approx(3, abs=0.3)

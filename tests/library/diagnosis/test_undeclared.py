@@ -27,13 +27,13 @@ def assert_state_is_right(document, results, states, rows):
 
 
 @pytest.mark.parametrize("seed", SEEDS)
-def test_a_wild_value_is_an_outlier_and_leaves_the_state_alone(seed):
+def test_an_aberrant_value_is_an_outlier_and_leaves_the_state_alone(seed):
     rng, document = plant(seed)
     inputs, outputs, _ = simulate(rng, document, 100)
-    wild, missing = outputs.copy(), outputs.copy()
-    wild[50:52, 2] += 10
+    spiked, missing = outputs.copy(), outputs.copy()
+    spiked[50:52, 2] += 10
     missing[50:52, 2] = np.nan
-    results = run(document, columns(document, inputs, wild))
+    results = run(document, columns(document, inputs, spiked))
     [alarm] = results.alarms
     assert (alarm.kind, alarm.source, alarm.start, alarm.cleared) == ("outlier", "y2", 50, 52)
     assert alarm.size == pytest.approx(10, abs=4 * alarm.sigma)
