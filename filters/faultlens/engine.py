@@ -133,7 +133,8 @@ class Engine:
         episodes.next_number = header["next_number"]
         episodes.active = {item["number"]: Episode(**item) for item in header["episodes"]}
         episodes.published = {item["number"]: Alarm(**item) for item in header["published"]}
-        pipeline.filter.accommodate(Accommodation(**item) for item in header["accommodations"])
+        if accommodations := [Accommodation(**item) for item in header["accommodations"]]:
+            pipeline.filter.accommodate(accommodations)
         pipeline.exceedances.open = {key: Exceedance(**item) for key, item in header["exceedances"]}
         pipeline.exceedances.absurd_inputs = header["absurd_inputs"]
         for name, view in self.arrays().items():

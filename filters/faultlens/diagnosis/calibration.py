@@ -13,6 +13,7 @@ from faultlens.arrays import Matrix, Vector
 from faultlens.diagnosis.state import LONG_GAP
 from faultlens.model import Model
 from faultlens.model.plant import ChartLimits
+from faultlens.telemetry.batch import MICROSECONDS
 
 # No model is exact, so these departures are put down to the model.
 SLACK = 0.25  # sigmas of a lasting shift
@@ -36,12 +37,13 @@ class Calibration:
     off_delay: int
     threshold: float  # of the GLR test
     run_threshold: float  # the same, after on_delay values past n·σ
+    calm: float  # with less evidence than this, the samples plainly show nothing
     fault_cusum_limit: float  # on the declared faults' estimates
     output_cusum_limit: float  # on the innovations; infinite where they are not white
     charts: ChartLimits | None  # of the EWMA control charts
     white: bool  # whether the innovations are white and Gaussian, as likelihood ratios assume
     sensor_noise: Vector  # each sensor's own sigma, in natural units
-    long_gap: float  # microseconds
+    long_gap: float  # microseconds; with half a period to spare, for jitter
     silent_after: int  # samples
     learns_silence: bool  # whether a sensor that reports rarely is given longer
 
@@ -63,12 +65,13 @@ def calibration_of(model: Model, output_scale: Vector) -> Calibration:
         threshold=threshold,
         # What such a run is worth if its values are independent.
         run_threshold=min(threshold, settings.n_sigma**2 * settings.on_delay / 2),
+        calm=threshold / 2,
         fault_cusum_limit=cusum_limit,
         output_cusum_limit=cusum_limit,
         charts=None,
         white=True,
         sensor_noise=model.sensor_noise / output_scale,
-        long_gap=(LONG_GAP + 0.5) * model.sample_period * 1e6,
+        long_gap=(LONG_GAP + 0.5) * model.sample_period * MICROSECONDS,
         silent_after=int(np.ceil(silence / model.sample_period)) if silence else _MISSING_SAMPLES,
         learns_silence=silence is None,
     )

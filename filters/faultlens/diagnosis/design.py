@@ -17,6 +17,7 @@ from faultlens.model.plant import Matrices, UnknownInput
 from faultlens.model.scaling import Scales
 
 BLIND = 1e-6  # the share of a signature below which what is left of it is rounding
+TINY = 1e-300  # in place of a zero that is divided by
 _STEP_SAMPLES = 50  # a small fault takes about this long to show, so it is averaged over as many
 _LEAST_LONG_RUN = 0.7  # where successive errors cancel, one sample's noise would swamp less
 
@@ -57,7 +58,7 @@ class Design:
         # Var(sum of N estimates) = N γ0 + 2 Σ (N − j) γj, here over N γ0, for N = 1, 2, …
         covariance = self.steady.autocovariance(WINDOW)[:, : len(model.faults)]
         self.fault_sigmas = np.sqrt(covariance[0])  # of one estimate, in a settled filter
-        correlation = covariance / np.maximum(covariance[0], 1e-300)
+        correlation = covariance / np.maximum(covariance[0], TINY)
         sums = np.cumsum(2 * np.cumsum(correlation, axis=0) - 1, axis=0)
         self.sum_variance = np.maximum(sums / np.arange(1, WINDOW + 1)[:, None], 1 / WINDOW)
 

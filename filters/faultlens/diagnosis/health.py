@@ -6,9 +6,10 @@ from typing import Any
 from faultlens.arrays import Records
 
 _ENOUGH = 50  # samples: with fewer, a size is not known to a tenth
-# Smaller departures cost the alarms little. Each must also pass three of its own sigmas.
+# Smaller departures cost the alarms little.
 _SIZE_RATIO = 1.35
 _CORRELATION = 0.25
+_SURE = 3.0  # each must also pass this many of its own sigmas, or it may be chance
 
 
 @dataclass(frozen=True)
@@ -54,8 +55,8 @@ def assess(names: tuple[str, ...], moments: Records, *, widened: bool) -> Health
 def _verdict(health: OutputHealth, samples: float) -> str | None:
     """A filter that lags the plant has residuals that follow each other; one that chases the
     noise has residuals that alternate."""
-    ratio = max(_SIZE_RATIO, 1 + 3 / (2 * samples) ** 0.5)
-    limit = max(_CORRELATION, 3 / samples**0.5)
+    ratio = max(_SIZE_RATIO, 1 + _SURE / (2 * samples) ** 0.5)
+    limit = max(_CORRELATION, _SURE / samples**0.5)
     large, small = health.size > ratio, health.size < 1 / ratio
     if health.correlation > limit:
         return "R looks too large" if small else "Q looks too small, or the dynamics are off"

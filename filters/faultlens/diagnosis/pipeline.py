@@ -44,7 +44,7 @@ class Pipeline:
 
         distrusted: unless it has no rows, gets the values that another filter should not use.
         """
-        running, row, restarts = self.filter, 0, list[int]()
+        running, row, restarts = self.filter, 0, []
         # The rows at which the nominal filter prompts a decision, the next one last.
         prompts = self.nominal.rows_to_examine(times, values)[::-1] if self.nominal else []
         while row < len(times):
@@ -71,15 +71,15 @@ class Pipeline:
     def _decide(self, sample: Vector, *, prompted: bool) -> None:
         """prompted: whether the nominal filter asks for the declared faults to be examined."""
         running, episodes = self.filter, self.episodes
-        if running.mode == Mode.NORMAL:
+        mode = running.mode
+        if mode == Mode.NORMAL:
             self.exceedances.follow(sample)
         self._follow_silence()
-        if running.mode != Mode.OUT_OF_CONTROL:
+        if mode != Mode.OUT_OF_CONTROL:
             self._isolate_stuck()
-        if running.mode == Mode.NORMAL:
+        if running.mode == Mode.NORMAL:  # A stuck sensor may have explained a mismatch.
             self._isolate_changes(prompted)
-        self._out_of_control.follow()
-        if running.mode == Mode.OUT_OF_CONTROL:
+        if self._out_of_control.follow():
             self.exceedances.drop_all()
         if episodes.active:
             self._review()
@@ -94,7 +94,7 @@ class Pipeline:
         lasting = [c for c in exceedances.open if c >= outputs and exceedances.lasting(c)]
         if lasting and not doubted and exceedances.end_if_ringing(lasting):
             return
-        changed, faults = False, list[int]()
+        changed, faults = False, []
         if not exceedances.undecided():
             changed, tripped = running.changes()
             faults = [

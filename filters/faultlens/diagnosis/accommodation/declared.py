@@ -9,6 +9,7 @@ from faultlens.diagnosis.alarms.alarm import Kind
 from faultlens.diagnosis.alarms.episode import Episode
 from faultlens.diagnosis.alarms.episodes import Episodes
 from faultlens.diagnosis.calibration import EQUALLY_LIKELY, RECOVERED
+from faultlens.diagnosis.design import TINY
 from faultlens.diagnosis.detection.fault_end import has_ended
 from faultlens.diagnosis.isolation.exceedances import Exceedance
 from faultlens.diagnosis.isolation.glr import GlrTest, typical_size
@@ -238,12 +239,12 @@ class DeclaredFaults:
         """For a fault that never had a sure size: a whole window of values shows nothing of it."""
         base, test = self._test(fault)
         measured = base.window.measured_since(0, WHOLE_PLANT) >= STRIDE
-        return measured and test.evidence < self._design.calibration.threshold / 2
+        return measured and test.evidence < self._design.calibration.calm
 
     def _may_have_ended(self, fault: int) -> bool:
         record = self._records[fault]
         now = self._filter.sample.statistic[self._design.outputs + fault]
-        usual = abs(record["total"]) / np.sqrt(max(record["weight"] * record["samples"], 1e-300))
+        usual = abs(record["total"]) / np.sqrt(max(record["weight"] * record["samples"], TINY))
         return bool(
             record["evidence"] >= _HINT_OF_END or (usual > _OBVIOUS and abs(now) < usual / 2)
         )

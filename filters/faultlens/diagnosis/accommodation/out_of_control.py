@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from faultlens.arrays import Vector
 from faultlens.diagnosis.alarms.episode import Episode
 from faultlens.diagnosis.alarms.episodes import Episodes
 from faultlens.diagnosis.residuals.filter import ResidualFilter
@@ -20,36 +21,42 @@ class OutOfControl:
         self._chart = running.detectors.charts.state.chart[0]
         self._signals = running.detectors.charts.state.signals
 
-    def follow(self) -> None:
-        """Enters and leaves the mode as the charts do."""
-        running, raised = self._filter, self._chart["raised"]
-        if raised and running.mode != Mode.OUT_OF_CONTROL:
+    def follow(self) -> bool:
+        """Enters and leaves the mode as the charts do. Returns whether it is on."""
+        running, raised = self._filter, bool(self._chart["raised"])
+        was = running.mode == Mode.OUT_OF_CONTROL
+        if raised and not was:
             fresh = Episode("model_mismatch", [], int(self._chart["since"]), running.time)
-            episode = self._disproved() or self._episodes.open(fresh)
+            self._begin(self._disproved() or self._episodes.open(fresh))
             running.mode = Mode.OUT_OF_CONTROL
-            self._begin(episode)
-        elif running.mode == Mode.OUT_OF_CONTROL and not raised:
+        elif was and not raised:
             for episode in self._standing():
                 self._rank(episode)
                 self._episodes.close(episode, running.time)
             running.mode, running.detectors.runs.state["length"] = Mode.NORMAL, 0
             running.restart_window()
+        return raised
 
     def review(self, episode: Episode) -> None:
-        """A signal that comes to lead the contributions of a settled episode is a new event."""
+        """Ranks its suspects again, or leaves them for good if a new event has begun."""
         running, signals = self._filter, self._signals
-        recent = signals["contribution"] - signals["at_review"]
-        signals["at_review"], age = signals["contribution"], running.now - episode.onset
-        known = {name for each in self._standing() for name in each.suspects}
-        leader = running.design.model.outputs[int(recent.argmax())]
-        if age > SETTLED and leader not in known and recent.max() > _LEADING * recent.sum():
+        age, recent = running.now - episode.onset, signals["contribution"] - signals["at_review"]
+        signals["at_review"] = signals["contribution"]
+        if age > SETTLED and self._has_a_new_leader(recent):
             signals["contribution"], episode.review_at = recent, NEVER
             start = running.time_of(running.now - _REVIEW_EVERY)
             self._begin(self._episodes.open(Episode("model_mismatch", [], start, running.time)))
             return
-        if age % _FIRST_REVIEW == 0 and (age // _FIRST_REVIEW).bit_count() == 1:
+        has_doubled = age % _FIRST_REVIEW == 0 and (age // _FIRST_REVIEW).bit_count() == 1
+        if has_doubled:
             self._rank(episode)
         episode.review_at = running.now + min(max(_FIRST_REVIEW, age), _REVIEW_EVERY)
+
+    def _has_a_new_leader(self, contributions: Vector) -> bool:
+        """Whether most of them come from one signal that no standing episode suspects."""
+        leader = self._filter.design.model.outputs[int(contributions.argmax())]
+        known = any(leader in episode.suspects for episode in self._standing())
+        return not known and bool(contributions.max() > _LEADING * contributions.sum())
 
     def _standing(self) -> list[Episode]:
         return [e for e in self._episodes.active.values() if e.kind == "model_mismatch"]

@@ -43,10 +43,8 @@ class UndeclaredFaults:
             return
         running, episodes, hypothesis = self._filter, self._episodes, explanation.hypothesis
         count = len(explanation.changes)
-        accommodations, fresh = (
-            list(hypothesis.accommodations[:-count]),
-            hypothesis.accommodations[-count:],
-        )
+        accommodations = list(hypothesis.accommodations[:-count])
+        fresh = hypothesis.accommodations[-count:]
         kept = {item.episode for item in accommodations}
         orphans = sorted({item.episode for item in running.accommodations} - kept)
 
@@ -73,10 +71,9 @@ class UndeclaredFaults:
             running.clock["abnormal_at"] = abnormal
         for episode in touched:
             self.recovery.begin(episode, hypothesis)
-        if explanation.fits and len({item.part for item in fresh}) > 1:
-            self.recovery.resize_all(hypothesis.window)
-        elif explanation.fits:
-            self.recovery.resize_all(hypothesis.window, but=touched[0])
+        if explanation.fits:  # A lone new fault keeps the size that its GLR test gave it.
+            lone = len({item.part for item in fresh}) == 1
+            self.recovery.resize_all(hypothesis.window, but=touched[0] if lone else None)
 
     def _nearest(self, change: Change, numbers: list[int]) -> Episode:
         """Of the episodes being explained anew, the one that this change was."""
@@ -98,10 +95,7 @@ class UndeclaredFaults:
             )
             shifts = item.mode.states and accommodation.mode.states
             alike = shifts or item.failure == accommodation.failure
-            open_ended = still_changing or WHOLE_PLANT in (
-                item.part,
-                accommodation.part,
-            )
+            open_ended = still_changing or WHOLE_PLANT in (item.part, accommodation.part)
             return bool(alike or open_ended) or accommodation.onset - episode.onset < SETTLED
 
         related = [item for item in accommodations if continues(item)]

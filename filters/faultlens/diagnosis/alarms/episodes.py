@@ -10,7 +10,7 @@ from faultlens.telemetry.batch import MICROSECONDS
 
 # Subscribers hear of a new size only if it has moved by both of these, or its sigma has shrunk.
 _MOVED_SIGMAS, _MOVED_SHARE = 2.0, 0.05
-_SHARPER = 0.8
+_SHARPER = 0.8  # of the sigma that was last told
 
 
 @dataclass

@@ -10,6 +10,7 @@ from faultlens.telemetry.batch import MICROSECONDS
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 # Told by size, so that a sentence does not depend on how the times were written.
 _UNIX_SECONDS = (1e9, 1e11)
+_MOST_RIVALS = 3  # other suspects that a sentence names; the record has them all
 _ENDINGS: dict[Ending, str] = {
     "recovery": "cleared at {}",
     "gap": "ended at {}, as it did not show again after a gap in the data",
@@ -44,8 +45,8 @@ def describe(episode: Episode, cleared: int | None, ending: Ending | None) -> st
         *others, last = episode.suspects
         sentence += f", most of all in {', '.join(others)}{' and ' * bool(others)}{last}"
     elif len(episode.suspects) > 1:
-        others = episode.suspects[1:]
-        named = " or ".join(others[:3]) + (f" or {len(others) - 3} more" if others[3:] else "")
+        others, rest = episode.suspects[1 : 1 + _MOST_RIVALS], episode.suspects[1 + _MOST_RIVALS :]
+        named = " or ".join(others) + (f" or {len(rest)} more" if rest else "")
         sentence += f", though {named} would explain it about as well"
     return f"{sentence}{episode.remark}."
 

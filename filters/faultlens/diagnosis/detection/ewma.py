@@ -7,7 +7,7 @@ With Ω the inverse covariance of the innovations e, the model file's keys are:
     signals   an EWMA of each residual
 
 The plant is out of control after `on_delay` samples past any limit, and back after `off_delay`
-samples below every level that clears.
+samples below every level that clears. Each EWMA is m = m + λ (value − m).
 """
 
 from typing import Any, NamedTuple
@@ -16,13 +16,13 @@ import numpy as np
 
 from faultlens.arrays import RANK_TOLERANCE, Matrix, Records, Vector
 from faultlens.diagnosis.calibration import Calibration
-from faultlens.diagnosis.design import Design
+from faultlens.diagnosis.design import TINY, Design
 from faultlens.diagnosis.detection.sample import NOTICE, Sample
 from faultlens.diagnosis.state import record
 from faultlens.kernels.compiled import hot_routine
 from faultlens.kernels.matrices import row_times
 
-# The newest sample's weight. Stored limits depend on these, so they can never change.
+# λ, the newest sample's weight. Stored limits depend on these, so they can never change.
 SCATTER_WEIGHT = 0.2
 MEAN_WEIGHT = 0.1
 MEAN_SAMPLES = (2 - MEAN_WEIGHT) / MEAN_WEIGHT  # a plain mean of this many is as noisy
@@ -98,7 +98,7 @@ def _contribution(signal: Any, residual: float) -> float:
 
 @hot_routine
 def _add_contributions(signals: Records, residual: Vector) -> None:
-    total = 1e-300
+    total = TINY
     for i in range(len(signals)):
         total += _contribution(signals[i], residual[i])
     for i in range(len(signals)):

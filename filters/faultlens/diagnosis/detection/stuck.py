@@ -19,8 +19,8 @@ _MANY_CHANGES = 30  # enough to know how it steps
 _LIVELY_STEP, _FINE_STEP = 0.3, 0.5  # in sigmas of its noise: its usual step, and its least
 _STEP_MEMORY, _LARGEST_STEP = 8, 3.0  # steps, and sigmas: the usual step is a clipped moving mean
 _LEAST_FLAT, _FLAT_FACTOR = 10, 4  # repeats, and times its longest run so far
-_LONG_STILL = 24  # repeats that deserve a look, whatever it did before
-_LOOK_EVERY, _LATER_EVERY = 8, 64  # repeats; a look filters the whole window again
+_LONG_STILL = 24  # repeats that deserve a test, whatever it did before
+_TEST_EVERY, _LATER_EVERY = 8, 64  # repeats; a test filters the whole window again
 
 _SENSOR = record(
     previous=np.float64,
@@ -58,8 +58,8 @@ def stands_still(sensor: Any) -> bool:
 
 
 @hot_routine
-def due_for_a_look(sensor: Any) -> bool:
-    every = _LOOK_EVERY if sensor["repeats"] < WINDOW else _LATER_EVERY
+def due_for_a_test(sensor: Any) -> bool:
+    every = _TEST_EVERY if sensor["repeats"] < WINDOW else _LATER_EVERY
     return bool(sensor["repeats"] % every == 0) and stands_still(sensor)
 
 
@@ -67,7 +67,7 @@ def due_for_a_look(sensor: Any) -> bool:
 def _follow(sensor: Any, value: float, noise: float, on_delay: int) -> bool:
     if value == sensor["previous"]:
         sensor["repeats"] += 1
-        return sensor["repeats"] == flat_after(sensor, noise, on_delay) or due_for_a_look(sensor)
+        return sensor["repeats"] == flat_after(sensor, noise, on_delay) or due_for_a_test(sensor)
     step, freed = abs(value - sensor["previous"]), sensor["stuck"]
     if step > 0.0:  # not NaN, as before the first value
         sensor["changes"] += 1

@@ -60,11 +60,8 @@ class AnyFault:
 
         So a doubtful account of several faults yields if the whole window fits with none.
         """
-        running, items, detectors = (
-            self._filter,
-            self._filter.accommodations,
-            self._filter.detectors,
-        )
+        running = self._filter
+        items, detectors = running.accommodations, running.detectors
         unheard = detectors.stuck.state["stuck"].any() or detectors.missing.state["silent"].any()
         if len(window) < STRIDE or unheard:
             return None
@@ -80,7 +77,7 @@ class AnyFault:
         afresh = [Accommodation(WHOLE_PLANT, "jump", window.first, running.now, 0.0, ABSURD)]
         none = tuple(range(len(self._design.model.faults)))
         evidence = GlrTest(Hypothesis(window, afresh, none)).evidence
-        if evidence > self._design.calibration.threshold / 2:
+        if evidence > self._design.calibration.calm:
             return None
         return Explanation((), Hypothesis(window, afresh), fits=True)
 
@@ -105,7 +102,7 @@ class AnyFault:
             return None
         kept = [item for item in self._filter.accommodations if item not in revisable]
         left = GlrTest(Hypothesis(window, kept))
-        if left.evidence < self._design.calibration.threshold / 2:
+        if left.evidence < self._design.calibration.calm:
             return None
         jumps = [item.onset for item in revisable if item.failure == "jump"]
         again = explain(left, min(jumps, default=None))

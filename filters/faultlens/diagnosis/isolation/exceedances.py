@@ -25,7 +25,7 @@ _LEVEL = 0.7  # of its peak: a run with a higher mean is no ringing
 
 @dataclass
 class Exceedance:
-    """The rest is as at its peak. An output that was never dropped has no suspects."""
+    """A run past n·σ, sized at its peak. An output that was never dropped has no suspects."""
 
     start: int  # sample number
     time: int
@@ -43,10 +43,8 @@ class Exceedances:
 
     def __init__(self, running: ResidualFilter, episodes: Episodes) -> None:
         self._filter, self._episodes, self._design = running, episodes, running.design
-        self._lengths, self._statistic = (
-            running.detectors.runs.state["length"],
-            running.sample.statistic,
-        )
+        self._lengths = running.detectors.runs.state["length"]
+        self._statistic = running.sample.statistic
         self.open: dict[int, Exceedance] = {}
         self.absurd_inputs: list[list[int]] = []  # [part, sample number]
         offsets, limits = self._design.model.offsets, ABSURD * self._design.scales.input

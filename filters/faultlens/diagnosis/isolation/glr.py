@@ -14,6 +14,7 @@ import numpy as np
 
 from faultlens.arrays import Matrix, Vector
 from faultlens.diagnosis.calibration import EQUALLY_LIKELY, noise_evidence, shift_evidence
+from faultlens.diagnosis.detection.gate import TIE
 from faultlens.diagnosis.detection.stuck import SOME_CHANGES
 from faultlens.diagnosis.failures import ADDITIVE, FAILURES
 from faultlens.diagnosis.isolation.hypothesis import Hypothesis
@@ -149,7 +150,7 @@ class GlrTest:
     def suspects(self) -> tuple[int, ...]:
         """The parts that explain the samples about as well as any, best first."""
         best = self.ranking.max()
-        least = best - EQUALLY_LIKELY - 1e-9 * abs(best)
+        least = best - EQUALLY_LIKELY - TIE * abs(best)
         return tuple(
             int(p) for p in np.argsort(-self.ranking, kind="stable") if self.ranking[p] >= least
         )

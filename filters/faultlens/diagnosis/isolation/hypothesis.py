@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from faultlens.arrays import Mask, Matrix, Vector
-from faultlens.diagnosis.design import BLIND
+from faultlens.diagnosis.design import BLIND, TINY
 from faultlens.diagnosis.failures import ADDITIVE
 from faultlens.diagnosis.failures.mode import Signature
 from faultlens.diagnosis.isolation.signatures import correlate
@@ -24,6 +24,7 @@ class Hypothesis:
     """The window filtered again with some accommodations.
 
     released: see `AugmentedModel`.
+    also_left_out: more values to do without. more_noise: a variance to add to each sensor's.
     released_at: the size that those faults are taken to have, by sample.
     """
 
@@ -38,8 +39,10 @@ class Hypothesis:
     ) -> None:
         self.window, self.design = window, window.design
         running, samples = window.running, len(window)
-        augmented, accommodations = running.augmented, tuple(accommodations)
-        if released or more_noise is not None or accommodations != augmented.accommodations:
+        accommodations = tuple(accommodations)
+        if more_noise is None and accommodations == running.accommodations:
+            augmented = running.augmented.releasing(released)
+        else:
             augmented = AugmentedModel(self.design, accommodations, released, more_noise)
         self.augmented = augmented
         self.accommodations = augmented.accommodations
@@ -119,7 +122,7 @@ class Hypothesis:
         """−2 ln of the likelihood, with every added state integrated out. Lower is better."""
         strengths = np.linalg.svd(self._parities, compute_uv=False)[self.trace.copy]
         counted = np.arange(strengths.shape[1]) < self.trace.freedom[:, None]
-        volume = -2 * np.log(np.maximum(strengths[counted], 1e-300)).sum()
+        volume = -2 * np.log(np.maximum(strengths[counted], TINY)).sum()
         recent = sum(item.onset >= self.window.first for item in self.accommodations)
         return float(self.squares.sum() + volume + _ONSET_COST * recent)
 
@@ -157,7 +160,10 @@ class Hypothesis:
             fit[k] += shape.offset * step_fit
             energy[k] += shape.offset * (2 * with_step[k] + shape.offset * step_energy)
             unseen = ~(energy[k] > _INVISIBLE * np.square(shape.peak) * np.maximum(step_energy, 1))
-            if ADDITIVE[k].adds_noise:  # Only a sensor can be trusted less.
+            if ADDITIVE[k].adds_noise:
+                # Only a sensor can be trusted less, and that does not remove the error's shape.
+                known = [a.part for a in self.accommodations if a.mode is ADDITIVE[k]]
                 unseen[:, : -self.design.outputs] = True
+                unseen[:, [part - len(self.design.parts) for part in known]] = True
             fit[k, unseen], energy[k, unseen], now[k] = 0.0, np.inf, shape.now
         return fit, energy, now

@@ -10,12 +10,13 @@ from faultlens.diagnosis.isolation.isolator import Explanation, with_change, wit
 from faultlens.diagnosis.isolation.stuck import maybe_stuck, stuck_change, without_sensor
 
 _RUNNERS_UP = 3  # parts tried as the first of a pair; each costs several passes over the window
-_TIE = 1e-6  # in cost
+_TIE = 1e-6  # costs that differ by less differ by rounding
 
 
 def _best_step(left: GlrTest) -> tuple[Change, GlrTest]:
     """The best single change, and what is left after it."""
     hypothesis, design = left.hypothesis, left.hypothesis.design
+    threshold = design.calibration.threshold
     suspects = left.suspects()
     change = replace(left.of_part(suspects[0]), suspects=suspects)
     after = GlrTest(with_change(hypothesis, change))
@@ -25,11 +26,9 @@ def _best_step(left: GlrTest) -> tuple[Change, GlrTest]:
             continue
         stuck = stuck_change(window, output)
         without = GlrTest(without_sensor(window, hypothesis.accommodations, stuck))
-        if without.evidence >= min(design.calibration.threshold, left.evidence / 2):
+        if without.evidence >= min(threshold, left.evidence / 2):
             continue
-        if unprecedented(window.running.detectors.stuck.state[output]) or after.exceed(
-            design.calibration.threshold
-        ):
+        if unprecedented(window.running.detectors.stuck.state[output]) or after.exceed(threshold):
             return stuck, without
         if (change.part, change.failure) != (stuck.part, "bias"):
             return replace(stuck, suspects=tuple(dict.fromkeys((stuck.part, *suspects)))), without
@@ -42,8 +41,9 @@ def explain(left: GlrTest, run_start: int | None) -> Explanation:
     run_start: the sample at which values began to be dropped, if they are being.
     """
     hypothesis, design = left.hypothesis, left.hypothesis.design
+    threshold = design.calibration.threshold
     first, after = _best_step(left)
-    one = Explanation((first,), after.hypothesis, not after.exceed(design.calibration.threshold))
+    one = Explanation((first,), after.hypothesis, not after.exceed(threshold))
     # A change in a fault that is there, such as its end, is likelier than anything new.
     known = any(item.part == first.part for item in hypothesis.accommodations)
     if one.fits and (known or first.failure == "stuck"):
@@ -54,10 +54,8 @@ def explain(left: GlrTest, run_start: int | None) -> Explanation:
         whole = replace(whole, onset=max(run_start, hypothesis.window.first))
     elif first.score > whole.score:
         # An actuator's error reaches the state a sample later.
-        whole = replace(
-            whole,
-            onset=min(first.onset + (first.part < design.inputs), hypothesis.window.running.now),
-        )
+        onset = first.onset + (first.part < design.inputs)
+        whole = replace(whole, onset=min(onset, hypothesis.window.running.now))
     jumped = with_jump(hypothesis, whole.onset)
     widespread = whole.score > first.score
     if one.fits and not widespread and one.hypothesis.cost <= jumped.cost + _TIE:
@@ -67,9 +65,7 @@ def explain(left: GlrTest, run_start: int | None) -> Explanation:
         item.failure != "jump" or item.onset < hypothesis.window.first
         for item in hypothesis.accommodations
     )
-    jump = Explanation(
-        (whole,), jumped, first_jump and not GlrTest(jumped).exceed(design.calibration.threshold)
-    )
+    jump = Explanation((whole,), jumped, first_jump and not GlrTest(jumped).exceed(threshold))
     if jump.fits:
         return jump
     if one.fits:

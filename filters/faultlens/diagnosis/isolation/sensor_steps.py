@@ -1,6 +1,6 @@
 """The isolator for innovations that are not white: a step of one sensor past n·σ, and no more.
 
-Likelihood ratios would cry wolf on them, so anything else is left to the control charts.
+Likelihood ratios would raise false alarms on them, so anything else is left to the control charts.
 """
 
 from dataclasses import replace

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from faultlens.arrays import places
-from faultlens.diagnosis.detection.stuck import due_for_a_look, flat_after, stands_still
+from faultlens.diagnosis.detection.stuck import due_for_a_test, flat_after, stands_still
 from faultlens.diagnosis.isolation.glr import Change, GlrTest
 from faultlens.diagnosis.isolation.hypothesis import Hypothesis
 from faultlens.diagnosis.isolation.isolator import Explanation
@@ -23,7 +23,7 @@ def stuck_outputs(running: ResidualFilter, *, predicts: bool) -> Iterator[int]:
         missing = np.isnan(running.sample.work.outputs[output])
         if sensors["stuck"][output] or missing or running.first > running.now:
             continue
-        due = predicts and running.mode == Mode.NORMAL and due_for_a_look(sensors[output])
+        due = predicts and running.mode == Mode.NORMAL and due_for_a_test(sensors[output])
         undeclared = design.declared_on(design.inputs + output) is None
         if _flat(running, output) or (due and undeclared and _left_behind(running, output)):
             yield output
@@ -66,11 +66,9 @@ def _flat(running: ResidualFilter, output: int) -> bool:
     if sensor["previous"] >= ABSURD:
         return bool(sensor["repeats"] + 1 >= calibration.on_delay)
     part = running.design.inputs + output
-    at_zero = sensor["previous"] == -running.design.model.offsets[part] * (
-        1 / running.design.signal_scale[part]
-    )
+    zero = -running.design.model.offsets[part] * (1 / running.design.signal_scale[part])
     limit = flat_after(sensor, calibration.sensor_noise[output], calibration.on_delay)
-    return not at_zero and bool(0 <= limit <= sensor["repeats"])
+    return bool(sensor["previous"] != zero and 0 <= limit <= sensor["repeats"])
 
 
 def stuck_error(hypothesis: Hypothesis, output: int) -> tuple[float, float]:
@@ -89,4 +87,4 @@ def _left_behind(running: ResidualFilter, output: int) -> bool:
     limit = design.calibration.n_sigma * np.hypot(sigma, design.calibration.sensor_noise[output])
     if not abs(error) > max(limit, 2 * running.detectors.stuck.state["least_step"][output]):
         return False
-    return not GlrTest(hypothesis).exceed(design.calibration.threshold / 2)
+    return not GlrTest(hypothesis).exceed(design.calibration.calm)

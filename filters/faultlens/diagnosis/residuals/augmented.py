@@ -75,6 +75,15 @@ class AugmentedModel:
         # A name for each entry of a belief, by which one model's is carried to another's.
         self._entries: list[object] = [*range(states), *self.added, *map(str, self._kept)]
         self.system = self._system()
+        self._variants: dict[tuple[int, ...], AugmentedModel] = {}
+
+    def releasing(self, faults: tuple[int, ...]) -> "AugmentedModel":
+        """The same with these declared faults released. Each review of one asks for it again."""
+        if faults == self.released:
+            return self
+        if faults not in self._variants:
+            self._variants[faults] = AugmentedModel(self.design, self.accommodations, faults)
+        return self._variants[faults]
 
     def row(self, part: int, role: Role) -> int:
         """Where an added state is in a belief."""
@@ -89,13 +98,13 @@ class AugmentedModel:
         A, Q, C = padded(A, size, size), padded(Q, size, size), padded(C, len(C), size)
         B, G = padded(B, size, B.shape[1]), padded(G, size, G.shape[1])
 
-        into_state, into_output = signal_columns(design.plant)
         multiplies = np.full(self.states, -1, dtype=np.int64)
         per_sample = 1 / model.sample_period if model.continuous else 1.0
         for i, (part, role) in enumerate(self.added, len(design.plant.A)):
             A[i, i] = 0.0 if model.continuous else 1.0
             Q[i, i] = _WANDER[role] ** 2 * per_sample
             if role == "level":
+                into_state, into_output = signal_columns(design.plant)
                 A[: len(into_state), i], C[:, i] = into_state[:, part], into_output[:, part]
             elif role == "slope":
                 A[self.row(part, "level"), i] = per_sample

@@ -49,8 +49,9 @@ def refuse_failure(model: Model, system: System, time: int) -> None:
 
 
 class ResidualFilter:
-    """signatures: the directions in the innovations that the detectors follow; each part's if None.
+    """The residual generator: a filter, with the detectors that test its innovations.
 
+    signatures: the directions in the innovations that the detectors follow; each part's if None.
     strict: whether a value outside an expression's domain is an error, or is taken as zero.
     """
 

@@ -15,6 +15,7 @@ from faultlens.estimators.evaluate import try_next_step
 from faultlens.estimators.system import ABSURD, Belief, Gains, Snapshot, System
 from faultlens.estimators.variation import NO_FAILURE
 from faultlens.kernels.compiled import Bundle, hot_routine, kernel
+from faultlens.telemetry.batch import MICROSECONDS
 
 
 class History(NamedTuple):
@@ -45,17 +46,19 @@ class Loop(NamedTuple):
 
 
 @hot_routine
-def _has_a_value(values: Vector, signals: int) -> bool:
+def _has_a_value(values: Matrix, row: int, signals: int) -> bool:
     for i in range(signals):  # noqa: SIM110  Numba has no generator expressions.
-        if not np.isnan(values[i]):
+        if not np.isnan(values[row, i]):
             return True
     return False
 
 
 @hot_routine
-def _take(sample: Sample, values: Vector, offsets: Vector, per_unit: Vector, stuck: Records) -> int:
+def _take(
+    sample: Sample, rows: Matrix, row: int, offsets: Vector, per_unit: Vector, stuck: Records
+) -> int:
     """Leaves out absurd and stuck values. An absurd input triggers, and keeps its last value."""
-    work, triggers = sample.work, 0
+    work, values, triggers = sample.work, rows[row], 0
     inputs, outputs = len(work.inputs), len(work.outputs)
     for j in range(inputs):
         value = (values[j] - offsets[j]) * per_unit[j]
@@ -98,8 +101,8 @@ def _remember(history: History, slot: int, sample: Sample, stuck: Records) -> No
 
 
 @hot_routine
-def _write(results: Vector, reported: Reported, gains: Gains, sample: Sample) -> None:
-    clock, first = sample.clock[0], 1 + 2 * len(reported.places)
+def _write(table: Matrix, row: int, reported: Reported, gains: Gains, sample: Sample) -> None:
+    results, clock, first = table[row], sample.clock[0], 1 + 2 * len(reported.places)
     estimates, residuals, rejected = results[1:first], results[first:], 0
     for i in range(len(reported.places)):
         place = np.uintp(reported.places[i])
@@ -110,13 +113,13 @@ def _write(results: Vector, reported: Reported, gains: Gains, sample: Sample) ->
     for i in range(len(sample.residual)):
         residuals[i] = sample.residual[i]
         rejected += sample.dropped[i]
-    results[0], counts = clock["time"] / 1e6, residuals[len(sample.residual) :]
+    results[0], counts = clock["time"] / MICROSECONDS, residuals[len(sample.residual) :]
     counts[0], counts[1] = rejected, clock["alarms"]
 
 
 @hot_routine
-def _needs_a_decision(clocks: Records, count: int) -> bool:
-    clock = clocks[0]
+def _needs_a_decision(sample: Sample, count: int) -> bool:
+    clock = sample.clock[0]
     triggers, heeded = clock["triggers"], NOTICE
     if clock["mode"] == Mode.NORMAL:
         heeded |= EXCEEDANCE | (CHANGE | FAULT_CHANGE) * (count >= clock["held_off_until"])
@@ -142,9 +145,11 @@ def filter_samples(
     system, belief, gains, offsets, per_unit, long_gap = bundle.items[:6]
     reported, gate, sample, detectors, history = bundle.items[6:]
     clock, work, failure = sample.clock[0], sample.work, system.variation.failure
+    # A view such as values[row] would count references here, so the hot routines take their own.
+    stuck, runs = detectors.stuck.state, detectors.runs.state
     for row in range(first, len(times)):
         count = clock["count"]
-        if _has_a_value(values[row], len(offsets)):
+        if _has_a_value(values, row, len(offsets)):
             if count > clock["silence_ended_at"] and times[row] - clock["heard"] > long_gap:
                 return row
             clock["heard"] = times[row]
@@ -156,14 +161,14 @@ def filter_samples(
         )
         history.times[count % WINDOW], history.intervals[count % WINDOW] = times[row], interval
         clock["count"], clock["time"] = count + 1, times[row]
-        triggers = _take(sample, values[row], offsets, per_unit, detectors.stuck.state)
+        triggers = _take(sample, values, row, offsets, per_unit, stuck)
 
         untested, failure[0] = True, NO_FAILURE
         while True:
             if not (gains_hold(gains, work, interval) and innovate(system, belief, gains, work)):
                 interval = replan(system, belief, gains, work, interval)
                 aim(gate, sample, gains)
-            if not drop_worst(gate, sample, detectors.runs.state, untested):
+            if not drop_worst(gate, sample, runs, untested):
                 break
             untested = False
         correct(system, belief, gains, work)
@@ -174,10 +179,10 @@ def filter_samples(
         _test_faults(sample, reported, gains)
         clock["triggers"] = triggers | scan_all(detectors, sample)
 
-        _remember(history, count % WINDOW, sample, detectors.stuck.state)
-        _write(table[row], reported, gains, sample)
+        _remember(history, count % WINDOW, sample, stuck)
+        _write(table, row, reported, gains, sample)
         for i in range(dropped.shape[1] if len(dropped) else 0):
             dropped[row, i] = sample.dropped[i]
-        if _needs_a_decision(sample.clock, count):
+        if _needs_a_decision(sample, count):
             return row
     return -1

@@ -15,9 +15,10 @@ _OUTLYING_INPUT = 1e3  # times the third largest: no actuator is told that on pu
 
 
 class Window:
-    """doubted: for each output in a run past n·σ, the sample at which the run began.
+    """The samples since the older snapshot of the filter.
 
-    Those values were dropped, but may be a fault's beginning, so they are looked at again.
+    doubted: for each output in a run past n·σ, the sample at which the run began. Those values were
+    dropped, but may be a fault's beginning, so they are taken in again.
     """
 
     def __init__(self, running: ResidualFilter, doubted: Mapping[int, int] | None = None) -> None:
