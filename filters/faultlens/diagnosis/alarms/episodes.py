@@ -73,6 +73,6 @@ def _record(episode: Episode, cleared: int | None, ending: Ending | None = None)
         size=episode.size,
         sigma=episode.sigma,
         message=describe(episode, cleared, ending),
-        failure=cast(Failure | None, episode.failure),
+        failure=cast("Failure | None", episode.failure),
         ended_by=ending,
     )

@@ -88,10 +88,12 @@ class Cusum(NamedTuple):
 
     def tripped(self) -> tuple[bool, list[int]]:
         """Whether a sum on the innovations is past its limit, and which declared faults' are."""
-        largest, faults = list(map(max, self.state.tolist())), len(self.long_run)
-        own = largest[len(largest) - 2 * faults :]
+        sums, faults = self.state.view(np.float64).tolist(), len(self.long_run)
+        width = len(sums) // len(self.state)
+        split = len(sums) - 2 * faults * width
+        own = [max(sums[first : first + width]) for first in range(split, len(sums), width)]
         return (
-            max(largest[: len(largest) - len(own)]) > self.output_limit,
+            max(sums[:split]) > self.output_limit,
             [j for j in range(faults) if max(own[j::faults]) > self.fault_limit],
         )
 

@@ -142,8 +142,9 @@ def filter_samples(
     It stops before a row that ends a long silence, and after any other.
     values: the inputs, the outputs and the context. dropped: filled too, unless it has no rows.
     """
-    system, belief, gains, offsets, per_unit, long_gap = bundle.items[:6]
-    reported, gate, sample, detectors, history = bundle.items[6:]
+    loop = bundle.items  # once, since each reading counts a reference to every array
+    system, belief, gains, offsets, per_unit, long_gap = loop[:6]
+    reported, gate, sample, detectors, history = loop[6:]
     clock, work, failure = sample.clock[0], sample.work, system.variation.failure
     # A view such as values[row] would count references here, so the hot routines take their own.
     stuck, runs = detectors.stuck.state, detectors.runs.state
