@@ -20,6 +20,7 @@ from faultlens.estimators.form import Form, Recipe
 from faultlens.estimators.plain import PlainFilter
 from faultlens.model import Model
 from faultlens.model.scaling import Scales, natural_scales
+from faultlens.supervision.supervisor import Supervisor
 
 
 class Blueprint:
@@ -51,15 +52,26 @@ class Engine:
         if reported is not None:
             scales = blueprint.scales["reported.scales"]
             self.reported = PlainFilter(reported, scales, model.result_fields)
+        self._supervisor = None
+        if model.running or model.steady:
+            self._supervisor = Supervisor(model, self.pipeline)
 
     def run(self, times: Integers, values: Matrix, distrusted: Mask = NO_MASK) -> Matrix:
         """distrusted: unless it has no rows, gets the values that the estimates do without.
 
         After a DataError the engine is of no more use.
         """
-        model, watched = self.blueprint.model, self.blueprint.design.model
+        model = self.blueprint.model
         if len(times) == 0:
             return np.empty((0, len(model.result_fields)))
+        known = model.for_filters(values)
+        if self._supervisor is None:
+            return self._filter(times, known, distrusted)
+        stretches = self._supervisor.stretches(times, values)
+        return np.vstack([self._filter(times[r], known[r], distrusted[r]) for r in stretches])
+
+    def _filter(self, times: Integers, values: Matrix, distrusted: Mask) -> Matrix:
+        model, watched = self.blueprint.model, self.blueprint.design.model
         if model.program is None and self.reported is None:
             return self._diagnose(times, values, distrusted)[0]
 
@@ -91,14 +103,16 @@ class Engine:
         self, times: Integers, values: Matrix, distrusted: Mask
     ) -> tuple[Matrix, list[int]]:
         """The results, and the rows at which the estimates start afresh."""
-        table = np.empty((len(times), len(self.blueprint.design.model.result_fields)))
+        fields = self.blueprint.design.model.result_fields
+        table = np.empty((len(times), len(fields)))
         restarts = self.pipeline.run(times, values, table, distrusted)
         if self._ungated is None:
             return table, restarts
-        alarms, row = table[:, -1].copy(), -1
+        verdicts = table[:, fields.index("alarm") :]
+        diagnosed, row = verdicts.copy(), -1
         while (row := self._ungated.run(times, values, table, row + 1, distrusted)) >= 0:
             pass
-        table[:, -1] = alarms
+        verdicts[:] = diagnosed
         return table, []
 
     def arrays(self) -> dict[str, NDArray[Any]]:
@@ -112,6 +126,9 @@ class Engine:
             arrays |= {f"reported.{name}": view for name, view in self.reported.arrays().items()}
         if self.reported is not None or self.blueprint.model.program is not None:
             arrays |= {"clock.times": self.clock.times, "clock.last": self.clock.last}
+        if self._supervisor is not None:
+            arrays |= self._supervisor.arrays()
+        arrays["suspension.sums"] = self.pipeline.suspension.sums
         for name, scales in self.blueprint.scales.items():
             arrays |= dict(named_arrays(name, scales))
         return arrays

@@ -71,5 +71,6 @@ class Results(Mapping[str, NDArray[Any]]):
 def as_record(fields: tuple[str, ...], row: Vector) -> Record:
     record: Record = dict(zip(fields, row.tolist(), strict=True))
     for field in COUNT_FIELDS:
-        record[field] = int(record[field])
+        if field in record:
+            record[field] = int(record[field])
     return record

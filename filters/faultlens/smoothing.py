@@ -52,6 +52,7 @@ class Smoother(Monitor):
         model, plain = self.model, self._plain
         left_out = np.zeros((len(times), len(model.outputs)), dtype=np.bool_)
         table = self._engine.run(times, values, left_out)
+        samples_as_sent, values = values, model.for_filters(values)
         for first in range(0, len(times), plain.block):
             rows = slice(first, first + plain.block)
             intervals, context = self._clock.advance(times[rows], values[rows, len(model.parts) :])
@@ -61,8 +62,9 @@ class Smoother(Monitor):
                 samples = [
                     np.concatenate(pair) for pair in zip(self._overlap, samples, strict=True)
                 ]
+            kept = table[rows], times[rows], samples_as_sent[rows]
             self._starts.append(self._scratch.seek(0, io.SEEK_END))
-            for array in (table[rows], times[rows], *samples, *plain.arrays().values()):
+            for array in (*kept, *samples, *plain.arrays().values()):
                 np.save(self._scratch, array)
             self._overlap = [array[-1:].copy() for array in samples]
             plain.filter(*(array[:-1] for array in samples), detailed=True)
@@ -81,8 +83,8 @@ class Smoother(Monitor):
         size = late + sum(plain.system.G.shape)
         later = Smoothed(np.zeros(size), np.zeros((size, size)), np.zeros((size, size)))
         for done, start in enumerate(reversed(self._starts)):
-            table, _, intervals, values, context, left_out, *saved = self._read(
-                start, 6 + len(state)
+            table, _, _, intervals, values, context, left_out, *saved = self._read(
+                start, 7 + len(state)
             )
             for view, array in zip(state.values(), saved, strict=True):
                 view[...] = array
@@ -93,5 +95,5 @@ class Smoother(Monitor):
             np.save(self._scratch, table)
             progress((done + 1) / len(self._starts))
         for start in self._starts:
-            table, times, _, values = self._read(start, 4)
-            yield times, values[-len(times) :], table
+            table, times, values = self._read(start, 3)
+            yield times, values, table

@@ -9,6 +9,7 @@ from faultlens.arrays import Integers, Mask, Matrix, Vector, places
 from faultlens.diagnosis.accommodation.declared import DeclaredFaults
 from faultlens.diagnosis.accommodation.gaps import Gaps
 from faultlens.diagnosis.accommodation.out_of_control import OutOfControl
+from faultlens.diagnosis.accommodation.suspension import Suspension
 from faultlens.diagnosis.accommodation.undeclared import UndeclaredFaults
 from faultlens.diagnosis.alarms.episode import Episode
 from faultlens.diagnosis.alarms.episodes import Episodes
@@ -20,7 +21,7 @@ from faultlens.diagnosis.isolation.sensor_steps import SensorSteps
 from faultlens.diagnosis.isolation.stuck import as_stuck, stuck_outputs
 from faultlens.diagnosis.residuals.filter import ResidualFilter
 from faultlens.diagnosis.residuals.nominal import NominalFilter
-from faultlens.diagnosis.state import NEVER, Mode
+from faultlens.diagnosis.state import NEVER, Mode, Pause
 from faultlens.estimators.system import ABSURD
 
 
@@ -37,7 +38,20 @@ class Pipeline:
         self._out_of_control = OutOfControl(running, episodes)
         recovery = self._undeclared.recovery
         self._gaps = Gaps(running, episodes, self.exceedances, self._declared, recovery)
+        self.suspension = Suspension(running, self.exceedances, self._gaps)
         self._alarm_column = design.model.result_fields.index("alarm")
+
+    def suspend(self, reason: Pause = Pause.ASKED) -> None:
+        """From the next sample on, nothing is judged. Standing alarms stay."""
+        self.suspension.begin(reason)
+
+    def resume(self, reason: Pause = Pause.ASKED) -> None:
+        """Withdraws that reason, if it holds. With none left, the plant begins to settle."""
+        self.suspension.end(reason)
+
+    def count_alarms(self) -> None:
+        """For the results, after an episode has been opened or closed."""
+        self.filter.clock["alarms"] = len(self.episodes.active)
 
     def run(self, times: Integers, values: Matrix, table: Matrix, distrusted: Mask) -> list[int]:
         """Fills `table`. Returns the rows at which a gap made the filter forget the plant's state.
@@ -61,6 +75,10 @@ class Pipeline:
                 last, prompted = row - 1, bool(prompts) and row == len(ahead)
                 if prompted:
                     prompts.pop()
+                if not running.mode.watched:
+                    if running.mode == Mode.SETTLING:
+                        self.suspension.settle()
+                    continue
                 if self._gaps.explains(table[last]):
                     restarts.append(last)
                     distrusted[last:row] = False
@@ -84,7 +102,7 @@ class Pipeline:
         if episodes.active:
             self._review()
             episodes.publish()
-        running.clock["alarms"] = len(episodes.active)
+        self.count_alarms()
         reviews = (episode.review_at for episode in episodes.active.values())
         running.clock["review_at"] = min(reviews, default=NEVER)
 

@@ -1,6 +1,6 @@
 """The pipeline's mode, and the counters that all its stages share."""
 
-from enum import IntEnum
+from enum import IntEnum, IntFlag
 
 import numpy as np
 
@@ -17,6 +17,9 @@ class Mode(IntEnum):
     NORMAL → MISMATCH        no hypothesis explains the samples
     MISMATCH → NORMAL        the residuals have been normal for long enough, or a sensor is stuck
     NORMAL ⇄ OUT_OF_CONTROL  a control chart passes its limit, and all of them fall back
+    any → SUSPENDED          `Pipeline.suspend`
+    SUSPENDED → SETTLING     `Pipeline.resume`, once no `Pause` is left
+    SETTLING → as before     the residuals are normal, or the time for that is up
     """
 
     NORMAL = 0
@@ -24,6 +27,21 @@ class Mode(IntEnum):
     MISMATCH = 1
     # Likewise, and no value is dropped. Nor is a sensor stuck, since a trip stills every signal.
     OUT_OF_CONTROL = 2
+    # The filter follows the data, but no detector runs: nothing is dropped, raised or cleared.
+    SUSPENDED = 3
+    SETTLING = 4
+
+    @property
+    def watched(self) -> bool:
+        return self < Mode.SUSPENDED
+
+
+class Pause(IntFlag):
+    """Why the diagnosis is suspended. Several can hold at once. Checkpoints hold these numbers."""
+
+    ASKED = 1
+    STOPPED = 2  # `running` does not hold
+    MOVED = 4  # a steady signal is off its value
 
 
 def record(**fields: type) -> np.dtype[np.void]:
@@ -45,4 +63,8 @@ CLOCK = record(
     silence_ended_at=np.int64,  # the last time that the loop stopped before a sample
     unchecked_gap_at=np.int64,  # a gap whose prediction still stands
     afresh_at=np.int64,  # a sample that takes the belief as it is, with no step before it
+    pauses=np.int64,  # the sum of those that hold
+    mode_before=np.int64,  # the suspension
+    settling_until=np.int64,
+    calm=np.int64,  # samples in a row with normal residuals, in SETTLING
 )

@@ -43,7 +43,7 @@ class Likelihood:
         self._scales = natural_scales(self._healthy(model))
         self._records = [
             (stamps, table, *Clock(model).advance(stamps, table[:, len(model.parts) :]))
-            for stamps, table in zip(times, tables, strict=True)
+            for stamps, table in zip(times, map(model.for_filters, tables), strict=True)
         ]
         # The values to do without, for all the records in turn.
         self.left_out = np.zeros((sum(map(len, times)), len(model.outputs)), dtype=np.bool_)

@@ -18,6 +18,7 @@ from faultlens.model.expressions.typical import Start
 from faultlens.model.extension import Source, with_source
 from faultlens.model.names import Names, read_names
 from faultlens.model.noise import guards, read_noise
+from faultlens.model.operation import read_acts_on, read_running, read_steady
 from faultlens.model.plant import Matrices, Model, Slopes, UnknownInput
 from faultlens.model.processes import TimeBase
 from faultlens.model.reading import read_reading, read_tags
@@ -31,7 +32,7 @@ _KEYS = (
     *("name", "description", "sample_period", "dynamics", "states", "inputs", "outputs"),
     *("A", "B", "C", "D", "Q", "R", "x0", "P0", "f", "h", "S", "parameters", "constants"),
     *("offsets", "units", "wraps", "faults", "disturbances", "coloured_noise"),
-    *("tags", "reading"),
+    *("tags", "reading", "running", "steady", "acts_on"),
     *("estimator", "alarms"),
 )
 
@@ -45,7 +46,7 @@ def read_document(written: Any) -> Model:
     clock = TimeBase(document["sample_period"], document.get("dynamics") == "continuous")
     estimator, options = settings.read_estimator(document)
     names = read_names(document)
-    states, inputs, outputs, parameters = names
+    states, inputs, outputs, parameters, _ = names
     reader = Reader(names)
     reader.define(document.get("constants", {}))
 
@@ -100,7 +101,10 @@ def read_document(written: Any) -> Model:
         if noise.dtype == object:
             matrices.covariance(noise.astype(float), key, axis)
 
-    named = (*states.names, *names.parts, *parameters, *labels)
+    steady, running = read_steady(document, names), read_running(document, names)
+    signals = (*names.parts, *parameters, *steady, *(running.names if running else ()))
+    input_wraps, wraps = np.split(_read_wraps(document, names, reader), [len(inputs.names)])
+    named = (*states.names, *signals, *labels)
     units = values.keyed(document, "units", dict.fromkeys(named, _unit))
     offsets = values.keyed(document, "offsets", dict.fromkeys(names.parts, values.number))
     unknowns = tuple(_finished(item, units, linker, clock) for item in declared)
@@ -122,12 +126,16 @@ def read_document(written: Any) -> Model:
         estimator=estimator,
         alarms=settings.read_alarms(document),
         sensor_noise=np.sqrt(np.diag(R).astype(float)),
-        wraps=_read_wraps(document, names, reader),
+        wraps=wraps,
+        input_wraps=input_wraps,
         estimator_options=options,
         parameters=parameters,
         program=linker.program,
-        tags=read_tags(document, (*names.parts, *parameters)),
+        tags=read_tags(document, signals),
         reading=read_reading(document),
+        running=running,
+        steady=steady,
+        acts_on=read_acts_on(document, names),
     )
     values.refuse_repeats(model.result_fields, "states", "would name two result fields")
     model = with_correlation(model, S)
@@ -171,9 +179,9 @@ def _read_constant_arrays(
 def _read_wraps(document: dict[str, Any], names: Names, reader: Reader) -> Vector:
     turns = {}
     if "wraps" in document:
-        table = document["wraps"] = values.table(document["wraps"], "wraps", names.outputs.names)
+        table = document["wraps"] = values.table(document["wraps"], "wraps", names.parts)
         turns = {name: reader.positive(table, name, f"wraps.{name}") for name in table}
-    return np.array([turns.get(name, 0.0) for name in names.outputs.names])
+    return np.array([turns.get(name, 0.0) for name in names.parts])
 
 
 def _unit(value: Any, field: str) -> str:

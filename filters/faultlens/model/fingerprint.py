@@ -63,6 +63,8 @@ class Covered(Protocol):
     @property
     def wraps(self) -> Vector: ...
     @property
+    def input_wraps(self) -> Vector: ...
+    @property
     def unknowns(self) -> Sequence[_Unknown]: ...
     @property
     def estimator(self) -> str: ...
@@ -111,6 +113,10 @@ def fingerprint(model: Covered) -> str:
         "parameters": list(model.parameters.items()),
         "constants": _spelt(document.get("constants")),
         "wraps": model.wraps.any() and _rounded(model.wraps),
+        "input_wraps": model.input_wraps.any() and _rounded(model.input_wraps),
+        "running": _spelt(document.get("running")),
+        "steady": "steady" in document and [list(document["steady"].items())],
+        "acts_on": document.get("acts_on"),
         "expressions": model.program and [_spelt(arrays), [item.signal for item in model.unknowns]],
         "terms": model.program
         and [_rounded(model.program.state_terms), _rounded(model.program.output_terms)],

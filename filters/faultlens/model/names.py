@@ -14,6 +14,7 @@ class Names(NamedTuple):
     inputs: Axis
     outputs: Axis
     parameters: dict[str, float | None]  # with the value to use until one arrives
+    steady: tuple[str, ...] = ()
 
     @property
     def parts(self) -> tuple[str, ...]:
@@ -23,9 +24,12 @@ class Names(NamedTuple):
 def read_names(document: dict[str, Any]) -> Names:
     """Those of the constants are checked here. Their values may be expressions."""
     states, inputs, outputs = (_axis(document, noun) for noun in ("state", "input", "output"))
-    names = Names(states, inputs, outputs, _parameters(document))
+    if "steady" in document:
+        document["steady"] = _table(document["steady"], "steady", values.MAX_NAMES)
+    steady = tuple(document.get("steady", ()))
+    names = Names(states, inputs, outputs, _parameters(document), steady)
     values.refuse_repeats(names.parts, "outputs", "is both an input and an output")
-    for key in ("inputs", "outputs", "parameters"):
+    for key in ("inputs", "outputs", "parameters", "steady"):
         if "time" in document.get(key, ()):
             raise values.refuse(key, 'has the name "time", which is kept for the time column.')
     if "constants" in document:
@@ -33,11 +37,12 @@ def read_names(document: dict[str, Any]) -> Names:
 
     taken = dict.fromkeys(states.names, "a state")
     taken |= dict.fromkeys(inputs.names, "an input") | dict.fromkeys(outputs.names, "an output")
-    for noun in ("parameter", "constant"):
-        for name in document.get(f"{noun}s", ()):
+    nouns = {"parameters": "parameter", "constants": "constant", "steady": "steady signal"}
+    for key, noun in nouns.items():
+        for name in document.get(key, ()):
             if name in taken:
                 complaint = f'has "{name}", which is also {taken[name]}. Rename one.'
-                raise values.refuse(f"{noun}s", complaint)
+                raise values.refuse(key, complaint)
             taken[name] = f"a {noun}"
     return names
 

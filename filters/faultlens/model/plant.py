@@ -10,6 +10,7 @@ import numpy as np
 from faultlens.arrays import Matrix, Vector
 from faultlens.model import values
 from faultlens.model.discretise import discretise
+from faultlens.model.expressions.condition import Condition
 from faultlens.model.expressions.program import Program
 from faultlens.model.fingerprint import fingerprint
 from faultlens.model.reading import Reading, with_tags
@@ -20,6 +21,13 @@ ESTIMATORS = (
     *("askf", "otskf", "othskf", "pi-observer", "pi-tskf", "pi-thskf"),
     *("rthskf", "umvf", "eumvf", "steady", "kalman-bucy", "limited-memory"),
 )
+
+_MAY_GO_UNWATCHED = {"running", "steady", "learned"}  # a model with none keeps release 1's fields
+
+
+def near(angles: Vector, centre: float, turn: float) -> Vector:
+    """The same angles, within half a turn of `centre`."""
+    return np.asarray(angles - turn * np.rint((angles - centre) / turn))
 
 
 class Matrices(NamedTuple):
@@ -120,6 +128,10 @@ class Model:
     slopes: dict[int, Slopes] = field(default_factory=dict)  # by hidden state
     tags: dict[str, str] = field(default_factory=dict)  # by signal
     reading: Reading = field(default_factory=Reading)
+    input_wraps: Vector = field(default_factory=lambda: np.zeros(0))  # as `wraps`
+    running: Condition | None = None  # while it does not hold, the plant is stopped
+    steady: dict[str, float] = field(default_factory=dict)  # signals that keep one value
+    acts_on: dict[str, dict[str, int]] = field(default_factory=dict)  # actuator → output → ±1
 
     def __repr__(self) -> str:
         return f"<Model {self.name!r}: {len(self.states)} states, {len(self.outputs)} outputs>"
@@ -132,7 +144,24 @@ class Model:
     @cached_property
     def signals(self) -> tuple[str, ...]:
         """The columns of the telemetry."""
-        return with_tags((*self.parts, *self.parameters), self.tags)
+        switches = self.running.names if self.running else ()
+        names = dict.fromkeys((*self.parts, *self.parameters, *self.steady, *switches))
+        return with_tags(names, self.tags)
+
+    def for_filters(self, samples: Matrix) -> Matrix:
+        """Only the parts and the parameters, each input angle within half a turn of its offset."""
+        width = len(self.parts) + len(self.parameters)
+        if samples.shape[1] == width and not self._input_angles:
+            return samples
+        known = np.array(samples[:, :width], order="C")
+        for column in self._input_angles:
+            turn = self.input_wraps[column]
+            known[:, column] = near(known[:, column], self.offsets[column], turn)
+        return known
+
+    @cached_property
+    def _input_angles(self) -> list[int]:
+        return [int(column) for column in np.flatnonzero(self.input_wraps)]
 
     @cached_property
     def matrices(self) -> Matrices:
@@ -157,6 +186,7 @@ class Model:
             *(f"residual.{name}" for name in self.outputs),
             "rejected",
             "alarm",
+            *(["watched"] if self.document.keys() & _MAY_GO_UNWATCHED else []),
         )
 
     @cached_property

@@ -1,47 +1,11 @@
 """What healthy sensors would read at given states: C x + D u, or h(x, u), with the offsets."""
 
-from collections.abc import Callable
-
 import numpy as np
 
-from faultlens.arrays import Matrix, Vector
-from faultlens.model.expressions import machine as m
+from faultlens.arrays import Matrix
+from faultlens.model.expressions.columns import Value, is_binary, operate_on_columns
 from faultlens.model.expressions.program import LARGEST, Program, Varying
 from faultlens.model.plant import Model
-
-Value = Vector | float
-
-# `machine.operate`, for whole columns. Each passes NaN on.
-_BINARY: dict[int, Callable[[Value, Value], Value]] = {
-    m.ADD: np.add,
-    m.SUBTRACT: np.subtract,
-    m.MULTIPLY: np.multiply,
-    m.DIVIDE: np.divide,
-    m.POWER: np.power,
-    m.MODULO: np.mod,
-    m.MIN: np.minimum,
-    m.MAX: np.maximum,
-    m.ATAN2: np.arctan2,
-    m.HYPOT: np.hypot,
-}
-_UNARY: dict[int, Callable[[Value], Value]] = {
-    m.SQRT: np.sqrt,
-    m.EXP: np.exp,
-    m.LOG: np.log,
-    m.SIN: np.sin,
-    m.COS: np.cos,
-    m.TAN: np.tan,
-    m.ASIN: np.arcsin,
-    m.ACOS: np.arccos,
-    m.ATAN: np.arctan,
-    m.TANH: np.tanh,
-    m.SINH: np.sinh,
-    m.COSH: np.cosh,
-    m.ABS: np.abs,
-    m.SIGN: np.sign,
-    m.STEP: lambda a: np.heaviside(a, 1.0),
-    m.FLOOR: np.floor,
-}
 
 
 def readings(model: Model, states: Matrix, signals: Matrix) -> Matrix:
@@ -49,7 +13,7 @@ def readings(model: Model, states: Matrix, signals: Matrix) -> Matrix:
 
     NaN for an output that needs a value which its row lacks. No row has `k` or `t`.
     """
-    inputs = len(model.inputs)
+    inputs, signals = len(model.inputs), model.for_filters(signals)
     u = signals[:, :inputs] - model.offsets[:inputs]
     point = np.hstack([states, u])
     weights = np.hstack([model.written.C[:, : len(model.states)], model.written.D])
@@ -85,8 +49,8 @@ def _run(program: Program, known: Matrix) -> list[Value]:
     registers[: 2 + known.shape[1]] = [np.nan, np.nan, *known.T]
     for operation, target, left, right, strict in program.code[program.outputs_from :].tolist():
         a = registers[left]
-        b = registers[right] if operation in _BINARY else a
-        value = _BINARY[operation](a, b) if operation in _BINARY else _UNARY[operation](a)
+        b = registers[right] if is_binary(operation) else a
+        value = operate_on_columns(operation, a, b)
         # As in the filter, an infinite slope counts as none.
         otherwise = np.nan if strict else np.where(np.isnan(a + b), np.nan, 0.0)
         registers[target] = np.where(np.abs(value) < LARGEST, value, otherwise)

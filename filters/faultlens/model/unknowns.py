@@ -99,7 +99,7 @@ def _slopes(vector: Vector, reader: Reader) -> Matrix:
 def _way_in(
     entry: dict[str, Any], field: str, plant: Surroundings
 ) -> tuple[str | None, Vector, Vector]:
-    states, inputs, outputs, _ = plant.names
+    states, inputs, outputs, *_ = plant.names
     if "actuator" in entry:
         signal = values.choice(entry["actuator"], f"{field}.actuator", inputs.names, "an input")
         entry["actuator"], column = signal, inputs.names.index(signal)

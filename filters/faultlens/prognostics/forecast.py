@@ -26,7 +26,7 @@ from faultlens.estimators.system import (
 )
 from faultlens.estimators.variation import IN_R
 from faultlens.model.extension import padded
-from faultlens.model.plant import Matrices, Model
+from faultlens.model.plant import Matrices, Model, near
 from faultlens.model.scaling import Scales
 from faultlens.model.values import suggestion
 from faultlens.telemetry.batch import MICROSECONDS
@@ -100,6 +100,8 @@ def _planned(model: Model, steps: int, given: Mapping[str, ArrayLike]) -> Matrix
         except (TypeError, ValueError):
             complaint = f'"{name}" must be one finite number, or {steps} of them.'
             raise DataError(complaint, column=name) from None
+    for column in np.flatnonzero(model.input_wraps):
+        plan[:, column] = near(plan[:, column], model.offsets[column], model.input_wraps[column])
     return plan
 
 

@@ -100,7 +100,10 @@ def simulate_blocks(
         _wrap(y, model.wraps)
         for name, place in wandering.items():
             sizes[:, scenario.causes.index(name)] += x[:, place]
-        signals = zip(model.signals, [*u.T, *y.T, *parameters.T], strict=True)
+        # A column that only `running` reads is 1, as a switch that is on.
+        others = model.signals[len(model.parts) + len(model.parameters) :]
+        levels = (np.full(len(steps), model.steady.get(name, 1.0)) for name in others)
+        signals = zip(model.signals, [*u.T, *y.T, *parameters.T, *levels], strict=True)
         truth = zip(fields, [*x.T[: len(model.states)], *sizes.T], strict=True)
         yield Simulation({"time": time, **dict(signals)}, dict(truth))
 

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from faultlens.arrays import Integers, Matrix
 from faultlens.telemetry.batch import MICROSECONDS
 
-COUNT_FIELDS = ("rejected", "alarm")
+COUNT_FIELDS = ("rejected", "alarm", "watched")
 # A spreadsheet runs a cell that starts so as a formula, unless an apostrophe comes first.
 _NEEDS_ESCAPE = ("=", "+", "-", "@", "\t", "\r", "'")
 

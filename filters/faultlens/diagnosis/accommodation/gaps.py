@@ -48,7 +48,7 @@ class Gaps:
         """Before the sample at `time`, which ends a silence. True if the state is forgotten."""
         running, clock, first = self._filter, self._filter.clock, self._filter.now + 1
         clock["silence_ended_at"] = first
-        standing = [e for e in self._episodes.active.values() if e.kind != "no_data"]
+        standing = self._standing()
         driven = running.design.inputs > 0  # With no inputs, the prediction is as good as ever.
         if not (standing or driven) or self._is_usual(time - clock["heard"]):
             return False
@@ -57,18 +57,28 @@ class Gaps:
             running.restart_window()
             clock["unchecked_gap_at"] = first
             return False
+        self.doubt(forget_plant=driven)
+        return driven
 
-        running.switch(running.augmented, running.augmented.doubted(running.belief, driven))
+    def _standing(self) -> list[Episode]:
+        """The episodes that rest on the residuals."""
+        return [
+            e for e in self._episodes.active.values() if e.kind != "no_data" and e.usual is None
+        ]
+
+    def doubt(self, *, forget_plant: bool) -> None:
+        """From the next sample on, each standing fault must show again."""
+        running, clock, first = self._filter, self._filter.clock, self._filter.now + 1
+        running.switch(running.augmented, running.augmented.doubted(running.belief, forget_plant))
         running.restart_window()
         clock["unchecked_gap_at"] = -1
-        if driven:
+        if forget_plant:
             clock["afresh_at"] = first
-        for episode in standing:
+        for episode in self._standing():
             episode.gap_at = first
             episode.review_at = clock["review_at"] = running.now + running.calibration.off_delay
             if episode.fault is not None:
                 self._declared.forget_size(episode.fault)
-        return driven
 
     def _is_usual(self, silence: int) -> bool:
         """For a plant whose samples always come far more seldom than its model's period."""

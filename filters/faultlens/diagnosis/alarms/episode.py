@@ -25,3 +25,4 @@ class Episode:
     review_at: int = NEVER
     fault: int | None = None  # which declared fault it is, if one
     gap_at: int | None = None  # the first sample after a gap, until the trouble has shown again
+    usual: float | None = None  # of steady signals that have moved: the first one's value

@@ -5,6 +5,7 @@ from datetime import UTC, datetime, timedelta
 from faultlens.diagnosis.alarms.alarm import Ending
 from faultlens.diagnosis.alarms.episode import Episode
 from faultlens.diagnosis.failures import FAILURES
+from faultlens.model.values import listed
 from faultlens.telemetry.batch import MICROSECONDS
 
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
@@ -44,6 +45,8 @@ def describe(episode: Episode, cleared: int | None, ending: Ending | None) -> st
     if episode.kind == "model_mismatch" and episode.suspects:
         *others, last = episode.suspects
         sentence += f", most of all in {', '.join(others)}{' and ' * bool(others)}{last}"
+    elif episode.usual is not None and len(episode.suspects) > 1:
+        sentence += f", and {listed(episode.suspects[1:], _MOST_RIVALS)} moved with it"
     elif len(episode.suspects) > 1:
         others, rest = episode.suspects[1 : 1 + _MOST_RIVALS], episode.suspects[1 + _MOST_RIVALS :]
         named = " or ".join(others) + (f" or {len(rest)} more" if rest else "")
@@ -78,6 +81,10 @@ def _lasting(episode: Episode, active: bool) -> str:
     name = episode.suspects[0]
     if episode.kind == "no_data":
         return f"{name} {has}sent no value"
+    if episode.usual is not None:
+        side = "below" if (episode.size or 0) < 0 else "above"
+        usual = f"{episode.usual:g} {episode.unit}".rstrip()
+        return f"{name} {was} {_amount(episode)} {side} its steady value of {usual}"
     if episode.failure and (phrase := FAILURES[episode.failure].phrase):
         sizes = {"amount": _amount(episode), "signed": _signed(episode)}
         share = f"{1 + (episode.ratio or 0.0):.0%}"

@@ -73,7 +73,7 @@ def drop_worst(gate: Gate, sample: Sample, runs: Records, first: bool) -> bool:
         # What outlasts on_delay is the plant's doing or has been accommodated, so it is let in.
         if runs[i]["length"] < gate.on_delay:
             largest = max(largest, abs(value))
-    if not largest > gate.n_sigma or sample.clock[0]["mode"] == Mode.OUT_OF_CONTROL:
+    if not largest > gate.n_sigma or sample.clock[0]["mode"] >= Mode.OUT_OF_CONTROL:
         return False
     for i in range(len(measured)):
         if measured[i] and abs(abs(sample.along[i]) - largest) <= TIE * largest:

@@ -115,12 +115,16 @@ def _write(table: Matrix, row: int, reported: Reported, gains: Gains, sample: Sa
         rejected += sample.dropped[i]
     results[0], counts = clock["time"] / MICROSECONDS, residuals[len(sample.residual) :]
     counts[0], counts[1] = rejected, clock["alarms"]
+    if len(counts) > 2:
+        counts[2] = clock["mode"] < Mode.SUSPENDED
 
 
 @hot_routine
 def _needs_a_decision(sample: Sample, count: int) -> bool:
     clock = sample.clock[0]
     triggers, heeded = clock["triggers"], NOTICE
+    if clock["mode"] >= Mode.SUSPENDED:
+        return bool(triggers & heeded or clock["mode"] == Mode.SETTLING)
     if clock["mode"] == Mode.NORMAL:
         heeded |= EXCEEDANCE | (CHANGE | FAULT_CHANGE) * (count >= clock["held_off_until"])
     elif triggers & CHANGE:
@@ -178,7 +182,9 @@ def filter_samples(
             triggers |= NOTICE * (failure[0] != NO_FAILURE)
 
         _test_faults(sample, reported, gains)
-        clock["triggers"] = triggers | scan_all(detectors, sample)
+        if clock["mode"] < Mode.SUSPENDED:
+            triggers |= scan_all(detectors, sample)
+        clock["triggers"] = triggers
 
         _remember(history, count % WINDOW, sample, stuck)
         _write(table, row, reported, gains, sample)

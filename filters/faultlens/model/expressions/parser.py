@@ -26,19 +26,25 @@ class UnreadableError(ValueError):
 
 
 def parse(text: str, graph: Graph, look_up: Callable[[Token], int]) -> int:
-    parser = _Parser(text, graph, look_up)
-    node = parser.sum()
-    if parser.token.kind != "end":
-        raise parser.unexpected()
-    return node
+    return Parser(text, graph, look_up).whole()
 
 
-class _Parser:
+class Parser:
     def __init__(self, text: str, graph: Graph, look_up: Callable[[Token], int]) -> None:
-        self._graph, self._look_up = graph, look_up
+        self._text, self._graph, self._look_up = text, graph, look_up
         self._tokens = tokens(text)
         self._depth = 0
         self.token = next(self._tokens)
+
+    def whole(self) -> int:
+        node = self.expression()
+        if self.token.kind != "end":
+            raise self.unexpected()
+        return node
+
+    def expression(self) -> int:
+        """What may stand alone, or in parentheses."""
+        return self.sum()
 
     def sum(self) -> int:
         node = self._product()
@@ -78,7 +84,7 @@ class _Parser:
     def _operand(self) -> int:
         token = self.token
         if self._take("("):
-            node = self.sum()
+            node = self.expression()
             self._close(token)
             return node
         if token.kind not in ("number", "name"):

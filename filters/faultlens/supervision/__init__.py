@@ -1,0 +1,1 @@
+"""What is watched beside the residuals: whether the plant runs, and its steady signals."""
