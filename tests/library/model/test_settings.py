@@ -16,7 +16,7 @@ def test_only_the_given_options_are_kept_and_only_for_their_estimator(pair):
         ({"estimator": {"name": "pi-observer", "order": 5}}, "estimator.order must be from 0 to 4"),
         ({"estimator": {"name": "pi-observer", "fading": 0}}, "estimator.fading must be from"),
         ({"wraps": {"y": 0}}, "wraps.y must be more than 0"),
-        ({"wraps": {"w": 360}}, "wraps has an unknown key 'w'"),
+        ({"wraps": {"x": 360}}, "wraps has an unknown key 'x'"),
     ],
 )
 def test_bad_settings_are_refused(refusal, change, words):
