@@ -143,6 +143,7 @@ class Engine:
             "accommodations": pipeline.filter.accommodations,
             "exceedances": list(pipeline.exceedances.open.items()),
             "absurd_inputs": pipeline.exceedances.absurd_inputs,
+            "suspended_sizes": pipeline.suspension.sizes,
         }
 
     def restore(self, header: dict[str, Any], arrays: Arrays) -> None:
@@ -154,5 +155,6 @@ class Engine:
             pipeline.filter.accommodate(accommodations)
         pipeline.exceedances.open = {key: Exceedance(**item) for key, item in header["exceedances"]}
         pipeline.exceedances.absurd_inputs = header["absurd_inputs"]
+        pipeline.suspension.sizes = header.get("suspended_sizes", [])
         for name, view in self.arrays().items():
             view[...] = arrays.get(name, view)  # What is newer than the checkpoint starts afresh.

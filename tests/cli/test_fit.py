@@ -83,3 +83,20 @@ def test_bad_input_leaves_the_files_as_they_were(cli, healthy, flags, message):
     assert (code, out) == (2, "")
     assert message in err
     assert {path: path.read_bytes() for path in Path().iterdir()} == before
+
+
+def test_what_the_engineer_knows_goes_into_the_model_and_the_report(cli, healthy):
+    healthy.assign(fan=(np.arange(800) < 700) * 1, spare=0).to_csv("healthy.csv", index=False)
+    flags = ("--inputs", '"power, main"', "--ignore", "label,fan", "--running", "fan > 0")
+    flags += ("--acts-on", "power, main:+top", "--wraps", "top=2pi")
+    code, out, _ = cli("fit", "healthy.csv", *flags, "--out", "model.yaml")
+    assert code == 0
+    assert "Left out 100 rows" in out
+    assert "Taken as angles: top" in out
+    assert "Steady: spare is always 0." in out
+    model = faultlens.load_model("model.yaml")
+    assert (model.acts_on, model.steady) == ({"power, main": {"top": 1}}, {"spare": 0})
+    assert cli("check", "model.yaml").code == 0
+    results = ("--out", "results.csv", "--plot", "results.svg")
+    assert cli("replay", "model.yaml", "healthy.csv", *results).code == 0
+    assert pd.read_csv("results.csv")["watched"].tolist() == [1] * 700 + [0] * 100

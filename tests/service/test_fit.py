@@ -97,3 +97,18 @@ def test_fits_give_way_are_limited_and_end_with_their_clients(sqlite_server, hea
         assert "fits in progress" in problem(refusal, 503)["detail"]
         assert server.plant(TANK).send(level(range(5)))["accepted"] == 5
     eventually(lambda: not fit_processes(server))
+
+
+def test_a_plant_fitted_with_running_tells_what_it_watched(sqlite_server, healthy):
+    body = healthy.assign(fan=(np.arange(600) < 500) * 1, spare=0).to_csv(index=False)
+    query = "inputs=pump&running=fan%20>%200&acts_on=pump:+a&wraps=b=360"
+    fitted = ok(sqlite_server.http.post(f"/v1/fit?{query}", content=body))
+    report = fitted["report"]
+    assert (report["stopped_rows"], report["angles"]) == (100, {"b": 360})
+    assert report["steady"] == {"fan": 1, "spare": 0}
+    assert fitted["model"]["acts_on"] == {"pump": {"a": "+"}}
+    plant = sqlite_server.plant(fitted["yaml"])
+    plant.send(body)
+    assert [row["watched"] for row in plant.results(limit=600)] == [1] * 500 + [0] * 100
+    refused = sqlite_server.http.post("/v1/fit?running=fan%20>", content=body)
+    assert problem(refused, 422)["field"] == "running"

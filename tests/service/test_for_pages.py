@@ -108,7 +108,7 @@ def test_a_files_columns_are_listed_with_why_one_is_of_no_use(sqlite_server):
     assert [(c["unit"], c["numeric"], c["dropped"]) for c in items] == [
         ("L/s", True, None),
         (None, True, "it counts the rows"),
-        (None, True, "it is always 7"),
+        (None, True, None),
         (None, False, "it holds text"),
         (None, True, "it has no values"),
     ]

@@ -2,7 +2,7 @@
 
 import csv
 import re
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -27,6 +27,11 @@ class ColumnChoice(NamedTuple):
     dropped: dict[str, str]
     units: dict[str, str]
     blank: set[str]  # outputs that begin with no values, and so may yet prove to be text
+    further: tuple[str, ...] = ()  # read only to tell whether the plant runs
+
+    @property
+    def signals(self) -> tuple[str, ...]:
+        return self.inputs + self.outputs + self.further
 
 
 def choose_columns(
@@ -34,8 +39,12 @@ def choose_columns(
     inputs: Sequence[str],
     outputs: Sequence[str] | None,
     ignore: Sequence[str],
+    switches: Sequence[str] = (),
 ) -> ColumnChoice:
-    """listings: each record's label and columns. A signal is named as its column is."""
+    """listings: each record's label and columns. A signal is named as its column is.
+
+    switches: the columns that `running` reads, whatever other part they have.
+    """
     found: dict[str, dict[str, Listed]] = {}  # name → record → column
     for number, (label, columns) in enumerate(listings):
         names, others = tuple(column.name for column in columns), tuple(found)
@@ -52,7 +61,7 @@ def choose_columns(
         for written in asked:
             if role == "ignore" and written not in found and _is_time(written):
                 continue
-            name = _column_called(written, role, list(found))
+            name = column_called(written, role, found)
             if roles.setdefault(name, role) != role:
                 raise DataError(
                     f"{shown(name)} is in both {roles[name]} and {role}. Keep it in one.",
@@ -60,6 +69,13 @@ def choose_columns(
                 )
             if role != "ignore" and lacking(name):
                 raise DataError(f"{lacking(name)}: there is no column {shown(name)}.", column=name)
+
+    for written in switches:
+        if (name := column_called(written, "running", found)) != written:
+            complaint = f"running: write {shown(written)} as its column has it, {shown(name)}."
+            raise DataError(complaint, column=written)
+        if lacking(name):
+            raise DataError(f"{lacking(name)}: there is no column {shown(name)}.", column=name)
 
     dropped = {}
     for name in found if outputs is None else ():
@@ -85,7 +101,9 @@ def choose_columns(
         if 0 < len(column.unit) <= MAX_NAME_LENGTH
     }
     blank = {name for name in used[1] if any(c.kind == "blank" for c in found[name].values())}
-    return ColumnChoice(tuple(used[0]), tuple(used[1]), dropped, units, set() if outputs else blank)
+    blank = set() if outputs else blank - set(switches)
+    further = tuple(name for name in switches if name not in (*used[0], *used[1]))
+    return ColumnChoice(tuple(used[0]), tuple(used[1]), dropped, units, blank, further)
 
 
 def split_names(lists: Sequence[str] | None) -> list[str] | None:
@@ -131,7 +149,9 @@ def why_not(name: str, kinds: list[str]) -> str:
     return f"its name is over {MAX_NAME_LENGTH} characters" if len(name) > MAX_NAME_LENGTH else ""
 
 
-def _column_called(written: str, role: str, names: list[str]) -> str:
+def column_called(
+    written: str, role: str, names: Collection[str], what: str = "a column of the data"
+) -> str:
     if written in names:
         return written
     alike = [name for name in names if loose(name) == loose(written)]
@@ -142,5 +162,5 @@ def _column_called(written: str, role: str, names: list[str]) -> str:
     elif written == "time":
         problem = "is the time column, not a signal."
     else:
-        problem = f"is not a column of the data. {suggestion(written, names)}"
+        problem = f"is not {what}. {suggestion(written, names)}"
     raise DataError(f"{role}: {shown(written)} {problem}", column=written)

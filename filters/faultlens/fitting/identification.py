@@ -81,8 +81,7 @@ class _Attempt:
     ) -> None:
         self.drifting, self._changes, self._least = drifting, changes, least_sigma
         self.moments = moments = gather(series, drifting, changes, lags)
-        self._closed = fed_back(moments)
-        self._direct = direct_inputs(moments, self._closed)
+        self._direct = direct_inputs(moments, fed_back(moments))
         self._most_states = MAX_NAMES - int(drifting.sum())
         self._regressions = [
             best_regression(moments, self._direct, order) for order in _LAGS if order <= lags
@@ -98,7 +97,7 @@ class _Attempt:
             scale = np.where(self.drifting, self._changes, 1.0)
             noise = widened(self._noise * scale * scale[:, None], self._least)
         lags = self.moments.lags
-        return Identified(candidate, self.drifting, self._changes, noise, lags, self._closed)
+        return Identified(candidate, self.drifting, self._changes, noise, lags)
 
     def autoregression(self, regression: Regression) -> CandidateModel:
         fitted = cache(partial(regression.predictor, self.moments))

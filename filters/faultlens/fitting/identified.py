@@ -24,7 +24,6 @@ class Identified:
     change_scale: Vector
     noise: Matrix
     lags: int  # the rows that a run needs before its errors count
-    closed_loops: list[int]
 
     def predictor(self, block: int | None) -> Predictor:
         return self.candidate.fitted_without(block).summed(self.drifting, self.change_scale)

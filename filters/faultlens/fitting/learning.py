@@ -8,14 +8,18 @@ import numpy as np
 from faultlens.arrays import Matrix, Vector
 from faultlens.diagnosis.alarms.messages import moment
 from faultlens.fitting import traits
+from faultlens.fitting.angles import with_angles_unwrapped
 from faultlens.fitting.calibration import LearnedAlarms, calibrate
 from faultlens.fitting.drift import find_drift
 from faultlens.fitting.identification import identify
 from faultlens.fitting.identified import Identified
+from faultlens.fitting.knowledge import Knowledge
+from faultlens.fitting.operation import operation_keys
 from faultlens.fitting.realisation import alarm_keys, plant_keys
 from faultlens.fitting.records import read_records
 from faultlens.fitting.report import PLOTTED_ROWS, Fit, Progress, SignalQuality
 from faultlens.fitting.series import Series, prepare
+from faultlens.fitting.stops import stop_warnings
 from faultlens.fitting.validation import HeldOutBlock, held_out
 from faultlens.model import load_model
 from faultlens.model.values import listed
@@ -37,14 +41,19 @@ def learn(
     inputs: Sequence[str] = (),
     outputs: Sequence[str] | None = None,
     ignore: Sequence[str] = (),
+    knowledge: Knowledge | None = None,
     progress: Progress | None = None,
 ) -> Fit:
     tell = progress or (lambda _share, _doing: None)
     tell(0.0, "Reading")
-    records = read_records(sources, inputs, outputs, ignore)
+    knowledge = knowledge or Knowledge()
+    records = read_records(sources, inputs, outputs, ignore, knowledge.condition)
     tell(0.1, "Cleaning")
+    records.warnings.extend(() if knowledge.running else stop_warnings(records))
+    records = with_angles_unwrapped(records, knowledge.wraps)
     series, rows = prepare(records), sum(map(len, records.tables))
     records.tables.clear()
+    operation = operation_keys(records, series, knowledge)
     # A signal that seldom comes is held here, and so gets the same leeway as one that holds.
     sampled = series.present.any(axis=1)
     holds, steps = np.array([traits.holding(values[sampled]) for values in series.y.T]).T
@@ -59,7 +68,7 @@ def learn(
     alarms = calibrate(series, found, blocks, steps / _HELD_STEP_SIGMAS, drift.effective_sizes)
 
     tell(0.95, "Writing the model")
-    method, signals = _method(found), series.inputs + series.outputs
+    method, signals = _method(found), (*series.inputs, *series.outputs, *series.steady)
     span = f"{moment(int(series.times.min()))} to {moment(int(series.times.max()))}"
     source = f"{rows:,} rows of {listed(records.labels)}"
     units = {name: unit for name, unit in records.units.items() if name in signals}
@@ -68,12 +77,14 @@ def learn(
         "sample_period": records.sample_period,
         **plant_keys(series, found, alarms.noise),
         **({"units": units} if units else {}),
+        **operation,
         "alarms": alarm_keys(alarms.settings),
     }
     return Fit(
         model=load_model(document),
         method=method,
         rows=rows,
+        stopped_rows=records.stopped_rows,
         signals=list(_qualities(series, found, blocks, holds, variances)),
         dropped=records.dropped | series.dropped,
         false_alarm_share=alarms.false_alarm_share,
@@ -119,6 +130,7 @@ def _qualities(
         outliers = series.outliers[name] + int(np.sum(series.present[:, i] & ~series.trusted[:, i]))
         missing = 1 - series.present[series.present.any(axis=1), i].mean()
         remarks = {
+            "an angle": series.turns[name],
             "drifts": found.drifting[i],
             f"holds a value for {holds[i]:.0f} samples": holds[i] and missing < _MOSTLY_MISSING,
             f"{missing:.0%} missing": missing >= _NOTABLY_MISSING,
@@ -143,11 +155,6 @@ def _warnings(series: Series, found: Identified, alarms: LearnedAlarms, rows: in
         yield (
             f"The records don't show a usual level for {listed(drifting)}. Only their changes are "
             "watched, so a slow fault there goes unseen."
-        )
-    if closed := [series.inputs[i] for i in found.closed_loops]:
-        yield (
-            f"The outputs seem to drive {listed(closed)}, as in a closed loop. If a controller is "
-            "at work, fit again when it is retuned."
         )
     if upsets := [moment(int(series.times[row])) for row in alarms.upsets]:
         yield (

@@ -6,7 +6,7 @@ import numpy as np
 
 from faultlens.fitting.columns import TEXT, ColumnChoice, why_no_signal, why_not
 from faultlens.fitting.records import read_chosen
-from faultlens.fitting.series import why_useless
+from faultlens.fitting.series import steady_value, why_useless
 from faultlens.fitting.sources import RecordReader
 from faultlens.telemetry.listing import Listed
 
@@ -26,7 +26,10 @@ def preview(source: RecordReader, listed: list[Listed], *, whole: bool) -> list[
         blank = {c.name for c in listed if c.kind == "blank"}
         choice, _, [table] = read_chosen([source], ColumnChoice((), usable, dropped, {}, blank))
         for name, values in zip(choice.outputs, table.T, strict=True):
-            if why := why_no_signal(name, [values]) or why_useless(values[np.isfinite(values)]):
+            known = values[np.isfinite(values)]
+            if steady_value(known) is not None:  # A fit keeps it, to watch for a move.
+                continue
+            if why := why_no_signal(name, [values]) or why_useless(known):
                 dropped[name] = why
     return [
         Column(c.name, c.unit or None, dropped.get(c.name) != TEXT, dropped.get(c.name))

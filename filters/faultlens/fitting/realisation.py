@@ -57,6 +57,7 @@ def plant_keys(
     if not series.inputs:
         del matrices["B"]
     offsets = map(_operating_point, series.centre, series.scale)
+    wraps = {name: turn for name, turn in series.turns.items() if turn}
     return {
         "states": states,
         **({"inputs": list(series.inputs)} if series.inputs else {}),
@@ -64,6 +65,7 @@ def plant_keys(
         "R": 0,
         **{key: [_rounded(row, _DIGITS) for row in matrix] for key, matrix in matrices.items()},
         "offsets": dict(zip(series.inputs + series.outputs, offsets, strict=True)),
+        **({"wraps": wraps} if wraps else {}),
     }
 
 

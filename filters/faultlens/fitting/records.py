@@ -3,15 +3,16 @@
 import math
 from collections.abc import Sequence
 from contextlib import ExitStack
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
-from faultlens.arrays import Integers, Matrix
+from faultlens.arrays import Integers, Mask, Matrix
 from faultlens.errors import DataError
 from faultlens.fitting.columns import EMPTY, TEXT, ColumnChoice, choose_columns, why_no_signal
-from faultlens.fitting.sources import RecordReader, in_time_order, open_sources
+from faultlens.fitting.sources import RecordReader, in_time_order, open_sources, running_rows
+from faultlens.model.expressions.condition import Condition
 from faultlens.telemetry.batch import MICROSECONDS, NO_TIME
 from faultlens.telemetry.cells import shown
 
@@ -38,6 +39,9 @@ class TrainingData:
     units: dict[str, str]
     dropped: dict[str, str]  # column → why
     warnings: list[str]
+    restarts: Mask | None = None  # of all the rows in turn: those that follow a stop
+    stopped_rows: int = 0  # left out
+    turns: dict[str, float] = field(default_factory=dict)  # of the angles: see `angles.py`
 
 
 def read_records(
@@ -45,14 +49,16 @@ def read_records(
     inputs: Sequence[str] = (),
     outputs: Sequence[str] | None = None,
     ignore: Sequence[str] = (),
+    running: Condition | None = None,
 ) -> TrainingData:
     """With no `outputs`, every column of numbers that has no other part is one."""
+    switches = running.names if running else ()
     with ExitStack() as files:
         opened = open_sources(sources, files)
-        known = tuple(name for name in (*inputs, *(outputs or ())) if name != "time")
+        known = tuple(name for name in (*inputs, *(outputs or ()), *switches) if name != "time")
         listings = [(source.label, source.columns(known)) for source in opened]
         choice, times, tables = read_chosen(
-            opened, choose_columns(listings, inputs, outputs, ignore)
+            opened, choose_columns(listings, inputs, outputs, ignore, switches)
         )
     labels, dropped, warnings = [source.label for source in opened], choice.dropped, list[str]()
 
@@ -75,20 +81,31 @@ def read_records(
             "The times were read as seconds, but look like a spreadsheet's serial dates. If they "
             "are, set time_unit to excel."
         )
+    restarts, stopped = [], 0
     for at, label in enumerate(labels):
-        table = _with_columns(tables[at], kept)
-        times[at], tables[at] = in_time_order(times[at], table, period, label, warnings)
+        stamps, table = in_time_order(times[at], tables[at], period, label, warnings)
+        if running:
+            runs = running_rows(running, choice.signals, table)
+            stamps, table, stopped = stamps[runs], table[runs], stopped + int((~runs).sum())
+            restarts.append(np.diff(runs, prepend=True)[runs])
+        times[at], tables[at] = stamps, _with_columns(table, kept)
+    if not (filled := [at for at, stamps in enumerate(times) if len(stamps)]):
+        complaint = f"running holds in none of the {stopped:,} rows, so there is nothing to learn."
+        raise DataError(complaint, field="running")
+    dropped = {name: why for name, why in dropped.items() if name not in switches}
     units = {name: unit for name, unit in choice.units.items() if name in used}
     return TrainingData(
         choice.inputs,
         used[len(choice.inputs) :],
         period,
-        tables,
-        times,
-        labels,
+        [tables[at] for at in filled],
+        [times[at] for at in filled],
+        [labels[at] for at in filled],
         units,
         dropped,
         warnings,
+        np.concatenate(restarts) if running else None,
+        stopped,
     )
 
 
@@ -98,7 +115,7 @@ def read_chosen(
     while True:
         _require_outputs(choice.outputs, choice.dropped)
         try:
-            read = [source.read(choice.inputs + choice.outputs) for source in sources]
+            read = [source.read(choice.signals) for source in sources]
         except DataError as error:
             # Such as a column of remarks, whose first comes far down.
             if error.column not in choice.blank or "is not a number" not in str(error):

@@ -8,7 +8,7 @@ from faultlens.arrays import Integers, Mask, Matrix, Vector
 from faultlens.errors import DataError
 from faultlens.fitting import traits
 from faultlens.fitting.records import REASONS_LISTED, TrainingData
-from faultlens.model.values import MAX_NAMES, listed
+from faultlens.model.values import MAX_MAGNITUDE, MAX_NAMES, listed
 from faultlens.telemetry.batch import MICROSECONDS
 
 _LONGEST_BRIDGE = 10  # steps; after a longer gap the plant starts afresh
@@ -40,6 +40,8 @@ class Series:
     scale: Vector
     dropped: dict[str, str] = field(default_factory=dict)
     outliers: dict[str, int] = field(default_factory=dict)  # how many were taken to be missing
+    turns: dict[str, float] = field(default_factory=dict)  # by signal: an angle's full turn, or 0
+    steady: dict[str, float] = field(default_factory=dict)  # the signals that never moved
 
     @property
     def u(self) -> Matrix:
@@ -59,12 +61,15 @@ def prepare(records: TrainingData) -> Series:
     _refuse_too_few(sum(map(len, records.tables)), 1)
     places, ages, times = _steps(records)
     columns, present, kept = np.empty((len(names), len(ages))), [], list[str]()
-    dropped, outliers, centre, scale = {}, {}, [], []
+    dropped, outliers, centre, scale, steady = {}, {}, [], [], dict[str, float]()
     for index, name in enumerate(names):
         signal = np.concatenate([table[:, index] for table in records.tables])
         signal[np.isinf(signal)] = np.nan
         outlying = traits.outliers(signal, is_input=index < inputs)
         signal[outlying] = np.nan
+        if (value := steady_value(signal)) is not None and len(steady) < MAX_NAMES:
+            steady[name] = value
+            continue
         if why := why_useless(signal):
             dropped[name] = why
             continue
@@ -82,7 +87,8 @@ def prepare(records: TrainingData) -> Series:
         dropped |= _dependent([kept[i] for i in own], [columns[i] for i in own])
     rows = [i for i, name in enumerate(kept) if name not in dropped]
     outputs = [i for i in rows if kept[i] in records.outputs]
-    _refuse_unusable(len(outputs), len(rows) - len(outputs), dropped)
+    always = {name: f"it is always {value:g}" for name, value in steady.items()}
+    _refuse_unusable(len(outputs), len(rows) - len(outputs), always | dropped)
     measured = np.column_stack([present[i] for i in outputs])
     _refuse_too_few(
         int(np.count_nonzero(measured.any(axis=1) & (ages >= _FIRST_ROWS))) + _FIRST_ROWS, len(rows)
@@ -103,6 +109,8 @@ def prepare(records: TrainingData) -> Series:
         scale=np.array(scale)[rows],
         dropped=dropped,
         outliers=outliers,
+        turns={kept[i]: records.turns.get(kept[i], 0.0) for i in rows},
+        steady=steady,
     )
 
 
@@ -116,6 +124,8 @@ def _steps(records: TrainingData) -> tuple[Integers, Integers, Integers]:
         ]
     )
     fresh = steps > _LONGEST_BRIDGE
+    if records.restarts is not None:
+        fresh |= records.restarts
     places = np.cumsum(np.where(fresh, 1, steps).astype(np.int64)) - 1
     rows = np.arange(places[-1] + 1)
     starts = places[fresh]
@@ -134,6 +144,14 @@ def _held(column: Vector, ages: Integers) -> Vector:
     before = np.searchsorted(known, rows, side="right") - 1
     stale = (before < 0) | (known[before] < rows - ages)
     return column[known[np.minimum(before + stale, len(known) - 1)]]
+
+
+def steady_value(signal: Vector) -> float | None:
+    """The one value of a signal that never moves."""
+    known = signal[~np.isnan(signal)]
+    if len(known) < traits.LEAST_VALUES or np.ptp(known) > _CONSTANT * np.abs(known).max():
+        return None
+    return float(known[0]) if abs(known[0]) <= MAX_MAGNITUDE else None
 
 
 def why_useless(signal: Vector) -> str:

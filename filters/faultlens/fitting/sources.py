@@ -10,8 +10,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from faultlens.arrays import Integers, Matrix
+from faultlens.arrays import Integers, Mask, Matrix
 from faultlens.errors import DataError
+from faultlens.estimators.context import held
+from faultlens.model.expressions.condition import Condition
 from faultlens.model.reading import Reading
 from faultlens.telemetry.batch import NO_TIME, Batch
 from faultlens.telemetry.files import File, open_file
@@ -96,6 +98,12 @@ def open_sources(sources: Sequence[Any], files: ExitStack) -> list[RecordReader]
         RecordReader(data, f"record {number}", files, alone=len(sources) == 1)
         for number, data in enumerate(sources, 1)
     ]
+
+
+def running_rows(running: Condition, names: Sequence[str], table: Matrix) -> Mask:
+    """As a monitor tells them. names: of the table's columns."""
+    switches = table[:, [names.index(name) for name in running.names]]
+    return running.holds(held(switches, np.full(len(running.names), np.nan)))
 
 
 def in_time_order(

@@ -13,7 +13,7 @@ from faultlens.fitting.likelihood import Likelihood
 from faultlens.fitting.report import PLOTTED_ROWS, Fit, Progress, SignalQuality, TunedVariance
 from faultlens.fitting.rescaling import Rescaling
 from faultlens.fitting.search import REACH, Search
-from faultlens.fitting.sources import in_time_order, open_sources
+from faultlens.fitting.sources import in_time_order, open_sources, running_rows
 from faultlens.fitting.tuning_checks import leave_out_spikes, misfits, share_in_alarm
 from faultlens.model import Model
 from faultlens.model.values import listed
@@ -107,6 +107,15 @@ def tune(model: Model, sources: Sequence[Any], progress: Progress | None = None)
     )
 
 
+def _runs(model: Model, table: Matrix) -> list[slice]:
+    """The stretches between the stops. Each counts as a record."""
+    if model.running is None:
+        return [slice(None)]
+    runs = running_rows(model.running, model.signals, table)
+    edges = np.flatnonzero(np.diff(runs, prepend=False, append=False))
+    return list(map(slice, edges[::2], edges[1::2]))
+
+
 def _read(
     model: Model, sources: Sequence[Any], warnings: list[str]
 ) -> tuple[list[Integers], list[Matrix]]:
@@ -125,8 +134,11 @@ def _read(
                     f"{source.label} has a sample every {np.median(steps) * model.sample_period:g} "
                     f"s, but the model takes each as a step of {model.sample_period:g} s."
                 )
-            times.append(stamps)
-            tables.append(table)
+            for run in _runs(model, table):
+                times.append(stamps[run])
+                tables.append(table[run])
+    if not times:
+        raise DataError("running holds in none of the rows, so there is nothing to tune on.")
     lengths = np.array([len(stamps) for stamps in times])
     if lengths.sum() > MOST_ROWS:
         kept = np.maximum(lengths * MOST_ROWS // lengths.sum(), 1)

@@ -66,7 +66,7 @@ def read_acts_on(document: dict[str, Any], names: Names) -> dict[str, dict[str, 
         table = values.table(value, field, names.outputs.names)
         if not table:
             raise values.refuse(field, 'needs an output and its sign, as in {flow: "+"}.')
-        return {name: _sign(sign, f"{field}.{name}") for name, sign in table.items()}
+        return {name: read_sign(sign, f"{field}.{name}") for name, sign in table.items()}
 
     actuators = (*names.inputs.names, *names.steady)
     written = values.keyed(document, "acts_on", dict.fromkeys(actuators, effects))
@@ -76,7 +76,9 @@ def read_acts_on(document: dict[str, Any], names: Names) -> dict[str, dict[str, 
     }
 
 
-def _sign(value: Any, field: str) -> str:
+def read_sign(value: Any, field: str) -> str:
+    if type(value) is int and abs(value) == 1:  # as `Model.acts_on` has it
+        return "+" if value > 0 else "-"
     if not isinstance(value, str) or value.strip() not in _SIGNS:
         raise values.refuse(field, f'must be "+" or "-", in quotes, but is {values.shown(value)}.')
     return "+" if _SIGNS[value.strip()] > 0 else "-"

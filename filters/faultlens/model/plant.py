@@ -22,6 +22,7 @@ ESTIMATORS = (
     *("rthskf", "umvf", "eumvf", "steady", "kalman-bucy", "limited-memory"),
 )
 
+_MOST_TURNS = 1e9  # a larger value is no angle, and is left to be found absurd
 _MAY_GO_UNWATCHED = {"running", "steady", "learned"}  # a model with none keeps release 1's fields
 
 
@@ -149,19 +150,21 @@ class Model:
         return with_tags(names, self.tags)
 
     def for_filters(self, samples: Matrix) -> Matrix:
-        """Only the parts and the parameters, each input angle within half a turn of its offset."""
+        """Only the parts and the parameters, with angles within half a turn of their offsets."""
         width = len(self.parts) + len(self.parameters)
-        if samples.shape[1] == width and not self._input_angles:
+        if samples.shape[1] == width and not self._centred_angles:
             return samples
         known = np.array(samples[:, :width], order="C")
-        for column in self._input_angles:
-            turn = self.input_wraps[column]
-            known[:, column] = near(known[:, column], self.offsets[column], turn)
+        for column, turn in self._centred_angles.items():
+            real = np.abs(known[:, column]) < _MOST_TURNS * turn
+            known[real, column] = near(known[real, column], self.offsets[column], turn)
         return known
 
     @cached_property
-    def _input_angles(self) -> list[int]:
-        return [int(column) for column in np.flatnonzero(self.input_wraps)]
+    def _centred_angles(self) -> dict[int, float]:
+        """The inputs', and a fitted model's outputs': its equations hold on one turn only."""
+        turns = [*self.input_wraps.tolist(), *(self.wraps.tolist() if self.alarms.limits else ())]
+        return {column: turn for column, turn in enumerate(turns) if turn}
 
     @cached_property
     def matrices(self) -> Matrices:

@@ -46,6 +46,9 @@ class FitReport(BaseModel):
     rows: int
     signals: list[SignalQuality]
     dropped: dict[str, str] = Field(description="Each column that was left out, and why.")
+    steady: dict[str, float] = Field(description="Each column that never moved, and its value.")
+    angles: dict[str, float] = Field(description="Each angle's full turn.")
+    stopped_rows: int = Field(description="Left out, since `running` did not hold.")
     missing: dict[str, dict[str, int]] = Field(description="By signal, each word's count.")
     sheets: dict[str, str] = Field(description="The sheet that was read, of each workbook.")
     false_alarm_share: float | None = Field(description="Of healthy samples, as expected.")
@@ -94,6 +97,13 @@ async def fit_model(
     inputs: Annotated[list[str] | None, _names("The columns that drive the plant.")] = None,
     outputs: Annotated[list[str] | None, _names("By default, all other numbers.")] = None,
     ignore: Annotated[list[str] | None, _names("Columns to leave out.")] = None,
+    running: Annotated[str | None, Query(description="When the plant runs: `fan > 0`.")] = None,
+    acts_on: Annotated[
+        list[str] | None, Query(description="`VALVE:-OUTPUT` or `VALVE:+OUTPUT`. Repeat it.")
+    ] = None,
+    wraps: Annotated[
+        list[str] | None, Query(description="An angle and its turn: `NAME=360`. Repeat it.")
+    ] = None,
 ) -> Response:
     """Learn a model from healthy telemetry. Nothing is stored.
 
@@ -101,7 +111,9 @@ async def fit_model(
     `Accept: application/x-ndjson`, lines of progress come before the result.
     """
     _require_data(body)
+    options: dict[str, Any]
     options = {"inputs": inputs, "outputs": outputs, "ignore": ignore, "reading": reading}
+    options |= {"running": running, "acts_on": acts_on, "wraps": wraps}
     in_lines = JSON_LINES in request.headers.get("accept", "").lower()
     return _Reply(partial(service.fits.run, body, options), in_lines)
 

@@ -36,6 +36,20 @@ def fit(
     ignore: Annotated[
         list[str] | None, typer.Option(metavar="E,F", help="Columns to leave out, such as labels.")
     ] = None,
+    running: Annotated[
+        str | None,
+        typer.Option(metavar="EXPRESSION", help="When the plant runs, such as 'fan > 0'."),
+    ] = None,
+    acts_on: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="VALVE:-OUTPUT", help="An input that lowers (-) or raises (+) an output."
+        ),
+    ] = None,
+    wraps: Annotated[
+        list[str] | None,
+        typer.Option(metavar="NAME=360", help="An angle and its full turn; 0 if it is no angle."),
+    ] = None,
     model_file: Annotated[
         Path | None,
         typer.Option("--model", metavar="MODEL", help="Only tune this model's Q and R."),
@@ -56,6 +70,7 @@ def fit(
 
     from faultlens.fitting import fit_with_report
     from faultlens.fitting.columns import split_names
+    from faultlens.fitting.knowledge import split_flags
     from faultlens.fitting.writing import model_file as written
     from faultlens_service.cli.fit_report import print_report
     from faultlens_service.cli.outputs import STANDARD_OUTPUT, refuse_overwriting, whole_file
@@ -80,6 +95,8 @@ def fit(
                 split_names(outputs),
                 ignore=split_names(ignore),
                 model=model,
+                running=running,
+                **split_flags(acts_on, wraps),
                 progress=progress,
                 timezone=timezone,
                 date_order=date_order,

@@ -1,6 +1,7 @@
 """The report of a fit, for a terminal."""
 
 import math
+from collections.abc import Iterator
 from pathlib import Path
 
 from rich.console import Console
@@ -31,8 +32,11 @@ def print_report(console: Console, fit: Fit, path: Path | None) -> None:
     if fit.variances:
         console.print()
         console.print(_variances(fit))
-    if fit.dropped or fit.missing or fit.sheets:
+    notes = list(_operation(fit))
+    if fit.dropped or fit.missing or fit.sheets or notes:
         console.print()
+    for note in notes:
+        console.print(Text(note))
     for label, sheet in fit.sheets.items():
         console.print(f"Read the sheet {sheet!r} of {label}.")
     if fit.missing:
@@ -44,6 +48,18 @@ def print_report(console: Console, fit: Fit, path: Path | None) -> None:
         console.print(f"\nExpected false alarms: {fit.false_alarm_share:.2%} of healthy samples.")
     for warning in fit.warnings:
         console.print(Text.assemble("\n", ("Warning: ", "bold yellow"), warning))
+
+
+def _operation(fit: Fit) -> Iterator[str]:
+    if fit.stopped_rows:
+        yield f"Left out {counted(fit.stopped_rows, 'row')} in which the plant was not running."
+    if angles := [f"{name} (a turn is {turn:g})" for name, turn in fit.angles.items()]:
+        yield f"Taken as angles: {listed(angles, len(angles))}."
+    if steady := [f"{name} is always {value:g}" for name, value in fit.model.steady.items()]:
+        yield (
+            f"Steady: {listed(steady, len(steady))}. A move raises an alarm, so leave out a label "
+            "with --ignore."
+        )
 
 
 def _table(first: str, *numbers: str) -> Table:

@@ -11,6 +11,7 @@ import numpy as np
 from faultlens.errors import DataError
 from faultlens.fitting import Fit, fit_with_report
 from faultlens.fitting.columns import split_names
+from faultlens.fitting.knowledge import split_flags
 from faultlens.fitting.preview import preview
 from faultlens.fitting.sources import RawRecord, Wanted, open_sources
 from faultlens.fitting.writing import to_yaml
@@ -28,8 +29,9 @@ _KEYS = ("records", "model")
 def answer(
     body: bytes, options: dict[str, Any], on_progress: Callable[[dict[str, Any]], None]
 ) -> dict[str, Any]:
-    """options: `inputs`, `outputs` and `ignore`, each None or a list of names between commas."""
+    """options: the route's parameters, each as it was written or None."""
     inputs, outputs, ignore = (split_names(options[key]) for key in ("inputs", "outputs", "ignore"))
+    flags = split_flags(options.get("acts_on"), options.get("wraps"))
     records, original = _unpack(body)
     model = None if original is None else parse_model(original)
     reading = options.get("reading", {})
@@ -43,7 +45,15 @@ def answer(
             on_progress({"share": round(float(share), 3), "doing": doing})
 
     fit = fit_with_report(
-        records, inputs, outputs, ignore=ignore, model=model, progress=progress, **reading
+        records,
+        inputs,
+        outputs,
+        ignore=ignore,
+        model=model,
+        running=options.get("running"),
+        progress=progress,
+        **flags,
+        **reading,
     )
     return {
         "model": fit.model.document,

@@ -31,7 +31,6 @@ def test_a_controller_is_not_taken_for_the_plant():
     plant = Plant(2, radius=0.7)
     fit = fit_with_report(plant.record(5000, feedback=0.15), plant.inputs)
     assert "D" not in fit.model.document
-    assert any("u0" in warning and "closed loop" in warning for warning in fit.warnings)
     assert plant.excess(fit.model, plant.record(5000)) == pytest.approx(1, abs=0.05)
 
 
@@ -85,7 +84,7 @@ def test_useless_columns_are_dropped_with_their_reason():
     }
     fit = fit_with_report(record | more)
     assert fit.model.outputs == ("y0", "y1", "y2")
-    assert fit.dropped["setpoint"] == "it is always 4.5"
+    assert fit.model.steady == {"setpoint": 4.5}
     assert fit.dropped["fahrenheit"] == "it repeats y0"
     assert fit.dropped["total"] == "it is worked out from y1, y2"
     assert "counts" in fit.dropped["hours"]

@@ -4,6 +4,7 @@ from statistics import NormalDist
 
 import numpy as np
 
+from faultlens.arrays import Vector
 from faultlens.diagnosis.accommodation.gaps import Gaps
 from faultlens.diagnosis.isolation.exceedances import Exceedances
 from faultlens.diagnosis.residuals.filter import ResidualFilter
@@ -20,6 +21,7 @@ class Suspension:
         self._filter, self._exceedances, self._gaps = running, exceedances, gaps
         outputs, learned = running.design.outputs, running.detectors.charts.signals
         self.sums = np.zeros(outputs)  # of the residuals, over the calm samples so far
+        self.sizes: list[float] = []  # the standing faults' states, as the suspension found them
         by_chance = -NormalDist().inv_cdf(_DOUBTED / (2 * outputs)) * np.sqrt(CALM)
         self._limits = np.maximum(by_chance, CALM * _CHART_SHARE * learned if len(learned) else 0)
 
@@ -27,6 +29,7 @@ class Suspension:
         running, clock = self._filter, self._filter.clock
         if running.mode.watched:
             clock["mode_before"] = running.mode
+            self.sizes = self._fault_states().tolist()
             self._exceedances.drop_all()  # They may be the first signs of the stop.
         clock["pauses"] |= int(reason)
         running.mode = Mode.SUSPENDED
@@ -37,6 +40,15 @@ class Suspension:
         if running.mode == Mode.SUSPENDED and not clock["pauses"]:
             running.mode, clock["settling_until"] = Mode.SETTLING, running.now + LONGEST_SETTLING
             clock["calm"], self.sums[:] = 0, 0.0
+            self._restore_sizes()
+
+    def _fault_states(self) -> Vector:
+        running = self._filter
+        return running.belief.mean[len(running.design.plant.A) : running.augmented.states]
+
+    def _restore_sizes(self) -> None:
+        """The filter has put whatever the model could not explain down to the standing faults."""
+        self._fault_states()[:] = self.sizes
 
     def settle(self) -> None:
         """After each sample of the settling."""
@@ -48,6 +60,7 @@ class Suspension:
         running.detectors.runs.state["length"] = 0
         if running.mode != Mode.OUT_OF_CONTROL:
             running.detectors.charts.restart()
+        self._restore_sizes()
         # Residuals that stay abnormal may come from a state that the stop has spoiled.
         self._gaps.doubt(forget_plant=not calm)
 

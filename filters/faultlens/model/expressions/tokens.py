@@ -7,6 +7,7 @@ from typing import NamedTuple
 from faultlens.model.values import composed
 
 _SAME = {"−": "-", "–": "-", "×": "*", "·": "*", "⋅": "*", "÷": "/", "**": "^"}
+_WORDS = ("and", "or", "not", "true", "false")  # of a condition
 # Not \w, which leaves out the vowel signs of many scripts.
 _LETTER = r"(?:[A-Za-z0-9_]|[^\x00-\x7f\s−–×·⋅÷])"
 _TOKEN = re.compile(
@@ -21,6 +22,12 @@ class Token(NamedTuple):
     kind: str  # number, name, sign or end
     text: str
     at: int  # the character, from 1
+
+
+def written_name(name: str) -> str:
+    """As an expression must have it: in backticks, unless it is one plain word."""
+    plain = name.isascii() and name.isidentifier() and name.lower() not in _WORDS
+    return name if plain else f"`{name.replace('`', '``')}`"
 
 
 def tokens(text: str) -> Iterator[Token]:

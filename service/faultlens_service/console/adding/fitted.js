@@ -18,7 +18,7 @@ import { button, facts, failure, loading, notice, scrolling, table } from "../pa
  * @property {import("../core/types.js").Model} model
  * @property {string} yaml
  * @property {{time: number[], measured: Columns, predicted: Columns}} predictions
- * @property {{method: string, rows: number, signals: Quality[], dropped: Record<string, string>, false_alarm_share: number | null, warnings: string[]}} report
+ * @property {{method: string, rows: number, signals: Quality[], dropped: Record<string, string>, steady: Record<string, number>, false_alarm_share: number | null, warnings: string[]}} report
  */
 
 const MOST_CHARTS = 3;
@@ -74,6 +74,9 @@ export function fitReport({ model, yaml, report, predictions }, name, signal) {
   const dropped = Object.entries(report.dropped).map(([column, why]) =>
     h("li", "", `${column}: ${why}`),
   );
+  const steady = Object.entries(report.steady).map(([column, value]) =>
+    h("li", "", `${column} is always ${number(value, 6)}`),
+  );
   return [
     facts([
       ["Data", `${counted(report.rows, "row")}, ${number(model.sample_period, 6)} s apart`],
@@ -91,6 +94,8 @@ export function fitReport({ model, yaml, report, predictions }, name, signal) {
     report.warnings.map((warning) => notice("warning", warning)),
     scrolling("Outputs", table(["Output", "Error#", "Explained#"], rows)),
     stack.element,
+    steady.length > 0 &&
+      h("details", "", h("summary", "", "Steady columns: a move is an alarm"), h("ul", "", steady)),
     dropped.length > 0 &&
       h("details", "", h("summary", "", "Columns left out"), h("ul", "", dropped)),
     h("details", "", h("summary", "", "What it can see"), check),
