@@ -12,6 +12,7 @@ from faultlens.diagnosis.alarms.episode import Episode
 from faultlens.diagnosis.alarms.episodes import Episodes
 from faultlens.diagnosis.design import Design
 from faultlens.diagnosis.isolation.exceedances import Exceedance
+from faultlens.diagnosis.learned.pipeline import LearnedPipeline
 from faultlens.diagnosis.pipeline import Pipeline
 from faultlens.diagnosis.residuals.augmented import Accommodation
 from faultlens.diagnosis.residuals.filter import NO_MASK, ResidualFilter, refuse_failure
@@ -43,7 +44,8 @@ class Engine:
     def __init__(self, blueprint: Blueprint, first_number: int) -> None:
         self.blueprint, self.episodes = blueprint, Episodes(first_number)
         model, design, reported = blueprint.model, blueprint.design, blueprint.form.reported
-        self.pipeline, self.clock = Pipeline(design, self.episodes), Clock(model)
+        pipeline = Pipeline if model.learned is None else LearnedPipeline
+        self.pipeline, self.clock = pipeline(design, self.episodes), Clock(model)
         # With the gate off, the estimates come from a second filter that the diagnosis leaves be.
         self._ungated = None
         if not model.alarms.gate:
@@ -128,7 +130,7 @@ class Engine:
             arrays |= {"clock.times": self.clock.times, "clock.last": self.clock.last}
         if self._supervisor is not None:
             arrays |= self._supervisor.arrays()
-        arrays["suspension.sums"] = self.pipeline.suspension.sums
+        arrays |= self.pipeline.arrays()
         for name, scales in self.blueprint.scales.items():
             arrays |= dict(named_arrays(name, scales))
         return arrays

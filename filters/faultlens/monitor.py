@@ -118,7 +118,8 @@ class Monitor:
         """Whether the recent residuals are what the model's Q and R lead one to expect."""
         running = self._engine.pipeline.filter
         moments = running.detectors.whiteness.state
-        return assess(self.model.outputs, moments, widened=not running.calibration.white)
+        health = assess(self.model.outputs, moments, widened=not running.calibration.white)
+        return Health(health.outputs, [*self._engine.pipeline.advice(), *health.advice])
 
     def reset(self, model: Model | None = None) -> list[Alarm]:
         """Start the estimator again, on another model if given. Returns the alarms that this ends.

@@ -5,6 +5,9 @@ decision, and `_decide` takes that through the other three. The data alone say w
 batch cuts change nothing.
 """
 
+from collections.abc import Callable
+from typing import Any
+
 from faultlens.arrays import Integers, Mask, Matrix, Vector, places
 from faultlens.diagnosis.accommodation.declared import DeclaredFaults
 from faultlens.diagnosis.accommodation.gaps import Gaps
@@ -26,7 +29,12 @@ from faultlens.estimators.system import ABSURD
 
 
 class Pipeline:
-    def __init__(self, design: Design, episodes: Episodes) -> None:
+    """explained: given where an earlier stage names the faults, as in `OutOfControl`."""
+
+    def __init__(
+        self, design: Design, episodes: Episodes, explained: Callable[[str], bool] | None = None
+    ) -> None:
+        self._isolates = explained is None
         self.design, self.episodes = design, episodes
         self.filter = running = ResidualFilter(design, design.calibration)
         self.nominal = NominalFilter(design) if design.model.faults else None
@@ -35,7 +43,7 @@ class Pipeline:
         self._isolator: Isolator = isolator(running, episodes)
         self._declared = DeclaredFaults(running, episodes)
         self._undeclared = UndeclaredFaults(running, episodes)
-        self._out_of_control = OutOfControl(running, episodes)
+        self._out_of_control = OutOfControl(running, episodes, explained)
         recovery = self._undeclared.recovery
         self._gaps = Gaps(running, episodes, self.exceedances, self._declared, recovery)
         self.suspension = Suspension(running, self.exceedances, self._gaps)
@@ -52,6 +60,14 @@ class Pipeline:
     def count_alarms(self) -> None:
         """For the results, after an episode has been opened or closed."""
         self.filter.clock["alarms"] = len(self.episodes.active)
+
+    def arrays(self) -> dict[str, Any]:
+        """Views of the state that is not its filters'."""
+        return {"suspension.sums": self.suspension.sums}
+
+    def advice(self) -> list[str]:
+        """What the model's owner should know, beside the residuals' health."""
+        return []
 
     def run(self, times: Integers, values: Matrix, table: Matrix, distrusted: Mask) -> list[int]:
         """Fills `table`. Returns the rows at which a gap made the filter forget the plant's state.
@@ -93,9 +109,11 @@ class Pipeline:
         if mode == Mode.NORMAL:
             self.exceedances.follow(sample)
         self._follow_silence()
-        if mode != Mode.OUT_OF_CONTROL:
+        if self._isolates and mode != Mode.OUT_OF_CONTROL:
             self._isolate_stuck()
-        if running.mode == Mode.NORMAL:  # A stuck sensor may have explained a mismatch.
+        if (
+            self._isolates and running.mode == Mode.NORMAL
+        ):  # A stuck sensor may have ended MISMATCH.
             self._isolate_changes(prompted)
         if self._out_of_control.follow():
             self.exceedances.drop_all()

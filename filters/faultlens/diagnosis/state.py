@@ -42,6 +42,7 @@ class Pause(IntFlag):
     ASKED = 1
     STOPPED = 2  # `running` does not hold
     MOVED = 4  # a steady signal is off its value
+    UNFAMILIAR = 8  # the inputs are outside what was learned
 
 
 def record(**fields: type) -> np.dtype[np.void]:

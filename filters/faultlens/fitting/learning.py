@@ -20,8 +20,10 @@ from faultlens.fitting.records import read_records
 from faultlens.fitting.report import PLOTTED_ROWS, Fit, Progress, SignalQuality
 from faultlens.fitting.series import Series, prepare
 from faultlens.fitting.stops import stop_warnings
+from faultlens.fitting.switching.learner import learn_switching
 from faultlens.fitting.validation import HeldOutBlock, held_out
 from faultlens.model import load_model
+from faultlens.model.learned import learned_key
 from faultlens.model.values import listed
 from faultlens.telemetry.batch import MICROSECONDS
 
@@ -62,10 +64,17 @@ def learn(
     shown, variances = _in_units(series, shown), series.y.var(axis=0)
 
     drift = find_drift(series)
-    found = identify(series, drift.choices, steps / _HELD_STEP_SIGMAS, tell)
-    tell(0.75, "Setting the alarm limits")
+    found = identify(
+        series,
+        drift.choices,
+        steps / _HELD_STEP_SIGMAS,
+        lambda share, doing: tell(0.1 + share / 2, doing),
+    )
+    tell(0.45, "Setting the alarm limits")
     blocks = list(held_out(series, found.lags, found.predictor, found.noise))
     alarms = calibrate(series, found, blocks, steps / _HELD_STEP_SIGMAS, drift.effective_sizes)
+
+    learned = learn_switching(series, lambda share: tell(0.5 + 0.45 * share, "Learning the modes"))
 
     tell(0.95, "Writing the model")
     method, signals = _method(found), (*series.inputs, *series.outputs, *series.steady)
@@ -79,6 +88,7 @@ def learn(
         **({"units": units} if units else {}),
         **operation,
         "alarms": alarm_keys(alarms.settings),
+        **({"learned": learned_key(learned)} if learned else {}),
     }
     return Fit(
         model=load_model(document),

@@ -31,6 +31,7 @@ class Series:
     inputs: tuple[str, ...]
     outputs: tuple[str, ...]
     values: Matrix  # (rows, inputs + outputs), with a guess for each missing value
+    readings: Matrix  # the same as they came, in the user's units; NaN is missing
     present: Mask  # (rows, outputs)
     trusted: Mask  # present, and not an outlier
     ages: Integers  # each row's place in its run
@@ -96,10 +97,15 @@ def prepare(records: TrainingData) -> Series:
     values = np.empty((len(ages), len(rows)))
     for place, i in enumerate(rows):
         values[:, place] = columns[i]
+    readings = np.full(values.shape, np.nan)
+    for place, index in enumerate(names.index(kept[i]) for i in rows):
+        readings[places, place] = np.concatenate([table[:, index] for table in records.tables])
+    readings[np.isinf(readings)] = np.nan
     return Series(
         inputs=tuple(kept[i] for i in rows if i not in outputs),
         outputs=tuple(kept[i] for i in outputs),
         values=values,
+        readings=readings,
         present=measured,
         trusted=measured.copy(),
         ages=ages,

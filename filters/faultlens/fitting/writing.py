@@ -19,7 +19,7 @@ _WIDTH = 100  # columns, to fit an editor
 _KEY_WIDTH = 20  # what a key and its indent may take of a line
 # What a person edits comes first, and any key that is not here. The matrices come last.
 _FIRST = ("name", "description", "sample_period", "dynamics", "inputs", "outputs", "units")
-_LAST = ("states", "f", "h", "A", "B", "C", "D", "Q", "R", "S", "x0", "P0")
+_LAST = ("states", "f", "h", "A", "B", "C", "D", "Q", "R", "S", "x0", "P0", "learned")
 _PLAIN = re.compile(r"(?:[^\W\d]|°)(?:[\w ./°()*+^%-]*[\w.°)%])?")
 # Our reader takes these as text, but others would not.
 _RESERVED = {"null", "true", "false", "yes", "no", "on", "off"}

@@ -16,6 +16,7 @@ from faultlens.model.expressions.linking import Half, Linker
 from faultlens.model.expressions.reader import Reader, Scope
 from faultlens.model.expressions.typical import Start
 from faultlens.model.extension import Source, with_source
+from faultlens.model.learned import read_learned
 from faultlens.model.names import Names, read_names
 from faultlens.model.noise import guards, read_noise
 from faultlens.model.operation import read_acts_on, read_running, read_steady
@@ -32,7 +33,7 @@ _KEYS = (
     *("name", "description", "sample_period", "dynamics", "states", "inputs", "outputs"),
     *("A", "B", "C", "D", "Q", "R", "x0", "P0", "f", "h", "S", "parameters", "constants"),
     *("offsets", "units", "wraps", "faults", "disturbances", "coloured_noise"),
-    *("tags", "reading", "running", "steady", "acts_on"),
+    *("tags", "reading", "running", "steady", "acts_on", "learned"),
     *("estimator", "alarms"),
 )
 
@@ -135,6 +136,7 @@ def read_document(written: Any) -> Model:
         reading=read_reading(document),
         running=running,
         steady=steady,
+        learned=read_learned(document, len(inputs.names), len(outputs.names)),
         acts_on=read_acts_on(document, names),
     )
     values.refuse_repeats(model.result_fields, "states", "would name two result fields")

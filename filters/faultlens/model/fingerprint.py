@@ -116,6 +116,9 @@ def fingerprint(model: Covered) -> str:
         "input_wraps": model.input_wraps.any() and _rounded(model.input_wraps),
         "running": _spelt(document.get("running")),
         "steady": "steady" in document and [list(document["steady"].items())],
+        "learned": {
+            key: "".join(str(part).split()) for key, part in document.get("learned", {}).items()
+        },
         "acts_on": document.get("acts_on"),
         "expressions": model.program and [_spelt(arrays), [item.signal for item in model.unknowns]],
         "terms": model.program

@@ -13,6 +13,7 @@ from faultlens.model.discretise import discretise
 from faultlens.model.expressions.condition import Condition
 from faultlens.model.expressions.program import Program
 from faultlens.model.fingerprint import fingerprint
+from faultlens.model.learned import Learned
 from faultlens.model.reading import Reading, with_tags
 
 ESTIMATORS = (
@@ -133,6 +134,7 @@ class Model:
     running: Condition | None = None  # while it does not hold, the plant is stopped
     steady: dict[str, float] = field(default_factory=dict)  # signals that keep one value
     acts_on: dict[str, dict[str, int]] = field(default_factory=dict)  # actuator → output → ±1
+    learned: Learned | None = None
 
     def __repr__(self) -> str:
         return f"<Model {self.name!r}: {len(self.states)} states, {len(self.outputs)} outputs>"
@@ -183,6 +185,7 @@ class Model:
     def result_fields(self) -> tuple[str, ...]:
         estimates = [f"state.{name}" for name in self.states]
         estimates += [item.field for item in self.unknowns]
+        virtual = [f"output.{name}{end}" for name in self.outputs for end in ("", ".sigma")]
         return (
             "time",
             *(field for name in estimates for field in (name, f"{name}.sigma")),
@@ -190,6 +193,7 @@ class Model:
             "rejected",
             "alarm",
             *(["watched"] if self.document.keys() & _MAY_GO_UNWATCHED else []),
+            *(["evidence", *virtual] if self.learned else []),
         )
 
     @cached_property

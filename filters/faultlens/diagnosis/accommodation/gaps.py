@@ -63,7 +63,9 @@ class Gaps:
     def _standing(self) -> list[Episode]:
         """The episodes that rest on the residuals."""
         return [
-            e for e in self._episodes.active.values() if e.kind != "no_data" and e.usual is None
+            e
+            for e in self._episodes.active.values()
+            if e.kind != "no_data" and e.usual is None and not e.stage
         ]
 
     def doubt(self, *, forget_plant: bool) -> None:

@@ -1,5 +1,7 @@
 """The episode of a plant whose control charts are past their limits, with no part named."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from faultlens.arrays import Vector
@@ -16,7 +18,12 @@ _LEADING = 0.5  # of the recent contributions: more than all other signals toget
 
 
 class OutOfControl:
-    def __init__(self, running: ResidualFilter, episodes: Episodes) -> None:
+    """explained: whether a standing alarm already accounts for charts that this output leads."""
+
+    def __init__(
+        self, running: ResidualFilter, episodes: Episodes, explained: Callable[[str], bool] | None
+    ) -> None:
+        self._explained = explained or (lambda _leader: False)
         self._filter, self._episodes = running, episodes
         self._chart = running.detectors.charts.state.chart[0]
         self._signals = running.detectors.charts.state.signals
@@ -25,11 +32,13 @@ class OutOfControl:
         """Enters and leaves the mode as the charts do. Returns whether it is on."""
         running, raised = self._filter, bool(self._chart["raised"])
         was = running.mode == Mode.OUT_OF_CONTROL
-        if raised and not was:
-            fresh = Episode("model_mismatch", [], int(self._chart["since"]), running.time)
-            self._begin(self._disproved() or self._episodes.open(fresh))
+        if raised:
+            leader = running.design.model.outputs[int(self._signals["contribution"].argmax())]
+            if not ((was and self._standing()) or self._explained(leader)):
+                fresh = Episode("model_mismatch", [], int(self._chart["since"]), running.time)
+                self._begin(self._disproved() or self._episodes.open(fresh))
             running.mode = Mode.OUT_OF_CONTROL
-        elif was and not raised:
+        elif was:
             for episode in self._standing():
                 self._rank(episode)
                 self._episodes.close(episode, running.time)
@@ -56,10 +65,13 @@ class OutOfControl:
         """Whether most of them come from one signal that no standing episode suspects."""
         leader = self._filter.design.model.outputs[int(contributions.argmax())]
         known = any(leader in episode.suspects for episode in self._standing())
+        known = known or self._explained(leader)
         return not known and bool(contributions.max() > _LEADING * contributions.sum())
 
     def _standing(self) -> list[Episode]:
-        return [e for e in self._episodes.active.values() if e.kind == "model_mismatch"]
+        return [
+            e for e in self._episodes.active.values() if e.kind == "model_mismatch" and not e.stage
+        ]
 
     def _begin(self, episode: Episode) -> None:
         episode.onset, episode.review_at = self._filter.now, self._filter.now + _FIRST_REVIEW

@@ -26,3 +26,5 @@ class Episode:
     fault: int | None = None  # which declared fault it is, if one
     gap_at: int | None = None  # the first sample after a gap, until the trouble has shown again
     usual: float | None = None  # of steady signals that have moved: the first one's value
+    stage: str = ""  # of one that a learned plant's own tests follow: see `learned/events.py`
+    part: int | None = None  # and the part whose error they estimate

@@ -85,6 +85,8 @@ def _lasting(episode: Episode, active: bool) -> str:
         side = "below" if (episode.size or 0) < 0 else "above"
         usual = f"{episode.usual:g} {episode.unit}".rstrip()
         return f"{name} {was} {_amount(episode)} {side} its steady value of {usual}"
+    if episode.failure == "gain" and episode.kind == "sensor_fault" and episode.ratio is not None:
+        return f"{name} {has}read {abs(episode.ratio):.0%} {'low' if episode.ratio < 0 else 'high'}"
     if episode.failure and (phrase := FAILURES[episode.failure].phrase):
         sizes = {"amount": _amount(episode), "signed": _signed(episode)}
         share = f"{1 + (episode.ratio or 0.0):.0%}"

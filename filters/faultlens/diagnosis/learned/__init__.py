@@ -1,0 +1,1 @@
+"""The stages that name a learned plant's faults. Begin at `pipeline.py`."""

@@ -1,0 +1,90 @@
+"""From the bank's evidence to a short list of suspects, and to one name only where that is safe."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from faultlens.arrays import Records, Vector
+from faultlens.diagnosis.calibration import EQUALLY_LIKELY
+from faultlens.diagnosis.learned.bank import STEP
+from faultlens.diagnosis.learned.predictor import FREEDOM
+from faultlens.diagnosis.learned.watcher import Watcher
+from faultlens.model.learned import SPANS
+
+MOST_SUSPECTS = 5  # a longer list helps nobody
+_NO_EVIDENCE = -1e9
+_PENALTY = 3.0  # a bias is the plainest account, so any other shape must be 20 times as likely
+
+# These were chosen with the field trial in view.
+_USUAL_SPAN = SPANS.index(64)
+_LEAD_OF_LIMIT = 0.05  # healthy records sway the evidence, so a lead must grow with its limit
+_UNSEEN_ONSET_LEAD = 0.3  # of the evidence, for a fault that was there from the first sample
+_LEFT_OVER = 0.15  # of the misfit that a hypothesis takes away: what a good one may leave
+_EXPLAINS_SOME = 0.3  # of the best evidence: where no part fits, one with less is no suspect
+
+
+@dataclass(frozen=True)
+class Verdict:
+    best: Any  # a copy of the likeliest hypothesis
+    suspects: list[int]  # parts, best first
+    fits: bool  # whether it leaves the innovations healthy
+    lead: float  # over the next part, as a share of the lead that it takes to be named
+    by_part: Vector  # each one's evidence
+
+    @property
+    def part(self) -> int:
+        return int(self.best["part"])
+
+    @property
+    def is_sure(self) -> bool:
+        return self.fits and len(self.suspects) == 1
+
+    @property
+    def began_sharply(self) -> bool:
+        return bool(self.best["shape"] == STEP)
+
+    def alone(self) -> "Verdict":
+        return replace(self, suspects=self.suspects[:1], fits=True)
+
+
+def rank(watcher: Watcher, bank: Records, favoured: list[int]) -> Verdict:
+    """favoured: parts that have a fault. A change in that is likelier than a new one."""
+    tests, learned, clock = watcher.loop.tests, watcher.learned, watcher.clock
+    scores = bank["evidence"] - _PENALTY * (tests.shapes != STEP)[:, None]
+    scores[bank["age"] < clock["on_delay"]] = _NO_EVIDENCE
+    by_part = np.full(len(learned.centre), _NO_EVIDENCE)
+    np.maximum.at(by_part, tests.parts, scores.max(axis=1))
+
+    def best_of(part: int) -> tuple[Any, float]:
+        rows = np.flatnonzero(tests.parts == part)
+        row, span = np.unravel_index(scores[rows].argmax(), (len(rows), len(SPANS)))
+        best, healthy = bank[rows[row], span].copy(), learned.healthy[part, :, : _USUAL_SPAN + 1]
+        needed = EQUALLY_LIKELY + _LEAD_OF_LIMIT * healthy.max()
+        if best["age"] > clock["age"] - SPANS[3]:
+            needed += _UNSEEN_ONSET_LEAD * best["evidence"]
+        return best, float(needed)
+
+    order = np.argsort(-by_part, kind="stable").tolist()
+    best, needed = best_of(order[0])
+    known = [
+        part
+        for part in order
+        if part in favoured and by_part[part] > by_part[order[0]] - 2 * needed
+    ]
+    if known:
+        order = [known[0], *(part for part in order if part != known[0])]
+        best, needed = best_of(order[0])
+
+    # By chance, a mean of n misfits strays about 1/√n as far as one does.
+    judged, outputs = max(int(best["judged"]), 1), len(learned.resolution)
+    gained = 2 * best["evidence"] / (FREEDOM + outputs) / judged
+    usual, calm, _ = learned.misfit
+    allowed = usual + (calm - usual) * (0.5 + 3 / np.sqrt(judged)) + _LEFT_OVER * gained
+    fits = bool(best["misfit"] / judged < allowed)
+    least = by_part[order[0]] - needed * learned.margin[0]
+    if not fits:
+        least = min(least, _EXPLAINS_SOME * by_part[order[0]])
+    suspects = [part for part in order[:MOST_SUSPECTS] if by_part[part] >= least]
+    lead = (by_part[order[0]] - by_part[order[1]]) / needed if len(order) > 1 else np.inf
+    return Verdict(best, suspects, fits, float(lead), by_part)

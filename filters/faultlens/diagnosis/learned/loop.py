@@ -1,0 +1,439 @@
+"""The compiled loop of a learned plant: readings → residuals → the GLR bank → the known faults."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from faultlens.arrays import Integers, Matrix, Records, Vector
+from faultlens.diagnosis.learned import bank, faults
+from faultlens.diagnosis.learned.bank import GAIN, Evidence, Tests, advance, misfit
+from faultlens.diagnosis.learned.faults import Faults, subtract
+from faultlens.diagnosis.learned.memory import LAST, NOW, WARM_UP, push, push_all
+from faultlens.diagnosis.learned.predictor import (
+    Nuisances,
+    Predictor,
+    Residuals,
+    add_nuisance,
+    affine,
+    along,
+    choose_mode,
+    dot,
+    evaluate,
+    inflation,
+    reading_error,
+    reduce_grams,
+)
+from faultlens.diagnosis.learned.readings import (
+    Sensors,
+    follow_rounding,
+    looks_frozen,
+    take_reading,
+)
+from faultlens.diagnosis.state import LONG_GAP, SETTLED, record
+from faultlens.kernels.compiled import Bundle, hot_routine, kernel, row_routine
+from faultlens.model.learned import MEMORY
+
+# The columns that the loop writes. From EVIDENCE on, they are as in the results.
+MISFIT, FROZEN, WATCHED, EVIDENCE, FIRST_OUTPUT = range(5)
+
+# These were chosen with the field trial in view.
+FAMILIAR = 0.2  # of an input's range: how far beyond its records a model is still trusted
+_SELF_MADE = 0.5  # of a limit: with this much evidence as the inputs leave, a fault drives them out
+_ABSURD = 1e9  # standard deviations: such a reading is taken as missing
+_SPIKE = 8.0  # sigmas, from which one reading may be an outlier that must not stay in the memory
+_RETURNED = 0.25  # of its size: what may be left of it at the next sample
+_UNKNOWN = 1e8  # the variance of a missing reading
+_LONG_ABSENCE = 4  # samples, from which the stand-in values' error is a lasting one
+_LASTING = 16.0  # times its variance, since a lasting error does not average out
+_MISFIT_WEIGHT, _MISFIT_CEILING = 0.2, 1.5  # of the newest sample; and times the chart's limit
+_CONTRIBUTION_WEIGHT = 0.02
+
+CLOCK = record(
+    count=np.int64,  # samples so far
+    age=np.int64,  # steps since the memory started afresh
+    time=np.int64,
+    heard=np.int64,  # the time of the last sample that had a value
+    gap_at=np.int64,  # the first sample after the last long gap
+    review_at=np.int64,
+    echo_until=np.int64,  # the linear filter still rings from a fault that has ended
+    on_delay=np.int64,
+    mode=np.int64,
+    stopped=np.bool_,  # set by the pipeline: nothing is judged
+    unfamiliar=np.int64,  # samples for which the inputs still count as unfamiliar
+    outside=np.int64,  # the input that was furthest out, or −1
+    last_outside=np.int64,
+    unfamiliar_samples=np.int64,  # in all
+    self_made=np.int64,  # samples for which leaving the range is put down to a fault
+    coarse=np.bool_,  # rounding has become a nuisance
+    share=np.float64,  # the bank's most evidence, of its limit
+    second_share=np.float64,  # the same, with the provisional fault taken off
+    early_share=np.float64,  # with hypotheses that are younger than the on delay
+    misfit=np.float64,  # an EWMA, with the settled faults taken off
+    upset=np.int64,  # samples in a row with that past its limit
+    calm=np.int64,  # or below the level that clears
+    spike_run=np.int64,  # a pending outlier: its samples so far, its signal and its size
+    spike_part=np.int64,
+    spike_size=np.float64,
+)
+
+
+class Ranges(NamedTuple):
+    centre: Vector
+    scale: Vector
+    turn: Vector
+    low: Vector
+    high: Vector
+    period: float  # microseconds
+    calm: float  # levels of the misfit's EWMA
+    upset: float
+
+
+class Loop(NamedTuple):
+    """All that the loop works on. Each pair is without the provisional fault, and with it."""
+
+    ranges: Ranges
+    predictor: Predictor
+    tests: Tests
+    sensors: Sensors
+    faults: Faults
+    clock: Records
+    memory: Matrix
+    spike: Vector  # the memory of the pending outlier
+    banks: tuple[Records, Records]
+    residuals: tuple[Residuals, Residuals]
+    nuisances: Nuisances
+    present: Vector  # scratch space: the sample, standardised
+    levels: Vector  # and each part's level, as `advance` takes it
+    virtual: Vector
+    peaks: Matrix  # the most evidence so far, as `Tests.limits`; empty unless a fit wants it
+
+
+@hot_routine
+def _take(loop: Loop, values: Vector, real: bool) -> bool:
+    """Returns whether any output can be used. A step inside a short gap is not `real`."""
+    ranges, clock, sensors = loop.ranges, loop.clock[0], loop.sensors.state
+    inputs, usable = len(loop.memory) - len(sensors), False
+    for j in range(len(loop.memory)):
+        value = (values[j] - ranges.centre[j]) / ranges.scale[j] if real else np.nan
+        known = abs(value) < _ABSURD
+        if j >= inputs:
+            sensor = sensors[j - inputs]
+            if not np.isnan(value):
+                take_reading(sensor, values[j], ranges.scale[j], clock["time"])
+            known = known and not sensor["frozen"]
+            if known and sensor["absent"] >= _LONG_ABSENCE:  # Its stand-ins were off by about this.
+                step = value - loop.memory[j, NOW]
+                for k in range(MEMORY):
+                    loop.memory[j, k] += step
+            sensor["absent"], usable = 0 if known else sensor["absent"] + 1, usable or known
+        loop.present[j] = value if known else loop.memory[j, NOW]
+    push_all(loop.memory, loop.present, ranges.turn, ranges.scale, clock["age"])
+    follow_rounding(loop.sensors)
+    return usable
+
+
+@hot_routine
+def _accommodate(loop: Loop) -> int:
+    """Moves the known faults on, and takes them off. Returns the mode."""
+    predictor, terms, age = loop.predictor, loop.faults.terms, loop.clock[0]["age"]
+    inputs, (settled, full) = len(loop.memory) - len(loop.virtual), loop.residuals
+    for j in range(inputs):
+        loop.levels[j] = loop.memory[j, NOW] + loop.ranges.centre[j] / loop.ranges.scale[j]
+    for term in terms:
+        if term["age"] > 0:
+            advance(term, loop.levels[term["part"]], age)
+    subtract(full.memory, loop.memory, loop.faults, 0)
+    mode = choose_mode(predictor, full.memory, inputs)
+    # A sensor's gain acts on its true value, which only the other signals can tell.
+    affine(loop.virtual, predictor.virtual[mode], full.memory, predictor.virtual_constant[mode])
+    for j in range(inputs, len(loop.memory)):
+        level = loop.virtual[j - inputs] + loop.ranges.centre[j] / loop.ranges.scale[j]
+        loop.levels[j] = 0.0 if loop.sensors.state[j - inputs]["previous"] == 0.0 else level
+    for term in terms:
+        for k in range(MEMORY if age == 0 else 1):
+            if term["age"] > 0 and term["shape"] == GAIN:
+                term["effect"][k] = loop.levels[term["part"]]
+    subtract(settled.memory, loop.memory, loop.faults, 1)
+    subtract(full.memory, loop.memory, loop.faults, 0)
+    return mode
+
+
+@row_routine
+def _find_nuisances(loop: Loop, mode: int) -> None:
+    nuisances, effects, sensors = loop.nuisances, loop.predictor.effects[mode], loop.sensors.state
+    inputs, grams, clock = (
+        len(loop.memory) - len(sensors),
+        loop.predictor.grams[mode],
+        loop.clock[0],
+    )
+    nuisances.number[0], clock["coarse"] = 0, False
+    for i in range(len(sensors)):
+        sensor, part = sensors[i], inputs + i
+        rounding, before = sensor["rounding"] ** 2, nuisances.number[0]
+        clock["coarse"] |= rounding * grams[part, NOW, NOW] > 1.0
+        if sensor["absent"] or rounding > 0.0:
+            add_nuisance(
+                nuisances, effects, part, (NOW, LAST), _UNKNOWN if sensor["absent"] else rounding
+            )
+        if sensor["doubt"] > 0.0 or nuisances.number[0] > before:
+            add_nuisance(
+                nuisances, effects, part, (LAST, LAST + 1), 1e-12 + 4 * sensor["doubt"] + rounding
+            )
+            lasting = rounding / 12 + sensor["doubt"] * (sensor["absent"] >= _LONG_ABSENCE)
+            add_nuisance(nuisances, effects, part, (LAST, MEMORY), 1e-12 + _LASTING * lasting)
+    if nuisances.number[0] > 0:
+        reduce_grams(nuisances, effects, grams)
+
+
+@hot_routine
+def _stand_in(loop: Loop, mode: int) -> None:
+    """Each missing reading becomes what the others say of it, drawn towards its virtual sensor."""
+    predictor, sensors, (settled, full) = loop.predictor, loop.sensors.state, loop.residuals
+    inputs = len(loop.memory) - len(sensors)
+    for i in range(len(sensors)):
+        sensor, part = sensors[i], inputs + i
+        if not sensor["absent"]:
+            sensor["doubt"] = sensor["doubt"] / 4 if sensor["doubt"] > 1e-12 else 0.0
+            continue
+        value = full.memory[part, NOW] - reading_error(full, predictor, mode, loop.nuisances, i)
+        if sensor["absent"] >= _LONG_ABSENCE or loop.clock[0]["age"] < WARM_UP:
+            value += (loop.virtual[i] - value) / _LONG_ABSENCE
+        span = loop.ranges.high[part] - loop.ranges.low[part]
+        value = max(loop.ranges.low[part] - span, min(value, loop.ranges.high[part] + span))
+        change, most = value - full.memory[part, NOW], predictor.virtual_sigma[mode, i] ** 2
+        for memory in (loop.memory, settled.memory, full.memory):
+            memory[part, NOW] += change
+        sensor["doubt"] = min(2 * sensor["doubt"] + 1 / predictor.grams[mode, part, NOW, NOW], most)
+
+
+@hot_routine
+def _was_a_spike(loop: Loop, evidence: Evidence) -> bool:
+    """Follows a reading that is far off. If it is back within the on delay, it leaves no trace."""
+    clock, spike = loop.clock[0], loop.spike
+    if clock["spike_run"] == 0:
+        largest = _SPIKE**2 * evidence.variance
+        for j in range(len(loop.memory) - len(loop.virtual), len(loop.memory)):
+            score, energy = evidence.scores[j, NOW], evidence.grams[j, NOW, NOW]
+            if energy > 1e-6 and score**2 > largest * energy:
+                largest, clock["spike_run"], clock["spike_part"] = score**2 / energy, 1, j
+                push(spike, 0.0, 0)
+                spike[NOW] = clock["spike_size"] = score / energy
+        return False
+    part = clock["spike_part"]
+    push(spike, 0.0, clock["age"])
+    gram = evidence.grams[part]
+    if gram[NOW, NOW] > 1e-6:
+        left = (evidence.scores[part, NOW] - dot(gram[NOW], spike)) / gram[NOW, NOW]
+        returned = abs(left) < _RETURNED * abs(clock["spike_size"])
+        if (
+            returned
+            and along(gram, spike, spike)
+            <= 2 * dot(spike, evidence.scores[part]) + 4 * _SPIKE * evidence.variance
+        ):
+            for memory in (loop.memory, loop.residuals[0].memory, loop.residuals[1].memory):
+                for k in range(MEMORY):
+                    memory[part, k] -= spike[k]
+            for each in loop.banks:
+                _forget_younger(each, clock["spike_run"] + WARM_UP)
+            clock["spike_run"] = 0
+            return True
+        spike[NOW] = left
+    clock["spike_run"] = (clock["spike_run"] + 1) % clock["on_delay"]
+    return False
+
+
+@hot_routine
+def _forget_younger(hypotheses: Records, age: int) -> None:
+    for hypothesis in hypotheses.reshape(-1):
+        if hypothesis["age"] <= age:
+            hypothesis["age"] = 0
+
+
+@hot_routine
+def _follow_familiarity(loop: Loop) -> None:
+    clock, ranges, memory = loop.clock[0], loop.ranges, loop.residuals[1].memory
+    furthest, outside = FAMILIAR, -1
+    for j in range(len(memory) - len(loop.virtual)):
+        beyond = max(ranges.low[j] - memory[j, NOW], memory[j, NOW] - ranges.high[j])
+        if beyond > furthest * (ranges.high[j] - ranges.low[j]) and ranges.turn[j] == 0.0:
+            furthest, outside = beyond / (ranges.high[j] - ranges.low[j]), j
+    clock["self_made"] = max(0, clock["self_made"] - 1)
+    if (
+        outside >= 0
+        and clock["unfamiliar"] == 0
+        and clock["early_share"] >= _SELF_MADE
+        and clock["outside"] < 0
+    ):
+        clock["self_made"] = SETTLED
+    clock["outside"] = outside
+    left = outside >= 0 and clock["self_made"] == 0
+    clock["unfamiliar"] = WARM_UP if left else max(0, clock["unfamiliar"] - 1)
+    if clock["unfamiliar"] > 0 and not clock["stopped"]:
+        clock["unfamiliar_samples"] += 1
+        clock["last_outside"] = outside if left else clock["last_outside"]
+
+
+@hot_routine
+def _follow_misfit(loop: Loop, evidence: Evidence) -> None:
+    """An EWMA chart, for trouble that no part's signature fits, such as grown noise."""
+    clock, ranges, sensors = loop.clock[0], loop.ranges, loop.sensors.state
+    newest = misfit(evidence.squares, evidence.outputs)
+    level = clock["misfit"] + _MISFIT_WEIGHT * (newest - clock["misfit"])
+    clock["misfit"] = min(level, _MISFIT_CEILING * ranges.upset)
+    clock["upset"] = clock["upset"] + 1 if min(level, newest) > ranges.upset else 0
+    clock["calm"] = clock["calm"] + 1 if level < ranges.calm else 0
+    for i in range(len(sensors)):
+        part = len(loop.memory) - len(sensors) + i
+        squared = evidence.scores[part, NOW] ** 2 / max(evidence.grams[part, NOW, NOW], 1e-6)
+        share = squared / (evidence.variance * (evidence.outputs + evidence.squares))
+        sensors[i]["contribution"] += _CONTRIBUTION_WEIGHT * (share - sensors[i]["contribution"])
+
+
+@hot_routine
+def _follow_frozen(loop: Loop, mode: int, ready: bool) -> bool:
+    """True if a sensor has just frozen, or moved again."""
+    sensors, changed, trusted = loop.sensors.state, False, loop.clock[0]["unfamiliar"] == 0
+    for i in range(len(sensors)):
+        changed |= sensors[i]["thawed"]
+        sensors[i]["thawed"] = False
+        if sensors[i]["absent"] == 0:
+            error = loop.faults.errors[len(loop.memory) - len(sensors) + i, NOW]
+            sigma = loop.predictor.virtual_sigma[mode, i]
+            frozen = looks_frozen(loop.sensors, i, loop.virtual[i], sigma, error, trusted)
+            if frozen and ready and len(loop.peaks) == 0:
+                sensors[i]["frozen"] = changed = True
+    return changed
+
+
+@hot_routine
+def _evidence(loop: Loop, layer: int, mode: int) -> Evidence:
+    grams = loop.nuisances.grams if loop.nuisances.number[0] else loop.predictor.grams[mode]
+    residuals = loop.residuals[layer]
+    variance = inflation(loop.predictor, loop.residuals[1].memory)
+    squares = evaluate(residuals, loop.predictor, mode, loop.nuisances) / variance
+    return Evidence(squares, float(len(loop.virtual)), variance, residuals.scores, grams)
+
+
+@row_routine
+def _step(loop: Loop, values: Vector, real: bool) -> tuple[int, bool]:
+    """Returns the mode, and whether the sample needs a decision."""
+    clock, terms = loop.clock[0], loop.faults.terms
+    usable, was = _take(loop, values, real), (clock["unfamiliar"] > 0, clock["coarse"])
+    mode = _accommodate(loop)
+    _find_nuisances(loop, mode)
+    _follow_familiarity(loop)
+    notable = was != (clock["unfamiliar"] > 0, clock["coarse"])
+    any_fault = False
+    for term in terms:
+        any_fault |= term["age"] > 0
+    ready = usable and clock["age"] >= WARM_UP and not clock["stopped"]
+    judged = ready and not (any_fault and clock["unfamiliar"] > 0)
+
+    evidence = _evidence(loop, 1, mode)
+    if ready and _was_a_spike(loop, evidence):
+        evidence = _evidence(loop, 1, mode)
+    _stand_in(loop, mode)
+    if judged and any_fault:
+        notable |= faults.follow(loop.faults, evidence)
+    provisional = terms[0]["age"] > 0
+    for layer in range(int(provisional), -1, -1):
+        if provisional and layer == 0:
+            evidence = _evidence(loop, 0, mode)
+        most, early = bank.update(
+            loop.banks[layer], loop.tests, evidence, loop.levels, clock, judged
+        )
+        if layer == 1:
+            notable |= clock["second_share"] <= 1.0 < most
+            clock["second_share"] = most
+        else:
+            clock["share"], clock["early_share"] = most, early
+    if judged and clock["unfamiliar"] == 0:
+        _follow_misfit(loop, evidence)
+        notable |= clock["upset"] == clock["on_delay"]
+    notable |= judged and not provisional and clock["share"] > 1.0
+    notable |= _follow_frozen(loop, mode, ready)
+    clock["mode"] = mode
+    clock["age"] += 1
+    return mode, notable
+
+
+@hot_routine
+def _write(loop: Loop, mode: int, values: Vector, results: Vector, corrected: Vector) -> None:
+    clock, ranges, sensors, errors = (
+        loop.clock[0],
+        loop.ranges,
+        loop.sensors.state,
+        loop.faults.errors,
+    )
+    inputs, watched = (
+        len(loop.memory) - len(sensors),
+        clock["unfamiliar"] == 0 and not clock["stopped"],
+    )
+    results[WATCHED], results[FROZEN] = watched, 0
+    results[MISFIT] = clock["misfit"] if watched and clock["age"] > WARM_UP else np.nan
+    results[EVIDENCE] = max(clock["share"], clock["misfit"] / ranges.upset) if watched else np.nan
+    spread = np.sqrt(inflation(loop.predictor, loop.residuals[1].memory))
+    for j in range(len(values)):
+        corrected[j] = values[j]
+        if j < len(errors) and loop.faults.parts[j]["corrected"]:
+            corrected[j] -= errors[j, NOW] * ranges.scale[j]
+    for i in range(len(sensors)):
+        part, sigma = inputs + i, loop.predictor.virtual_sigma[mode, i]
+        value = ranges.centre[part] + ranges.scale[part] * loop.virtual[i]
+        if sensors[i]["frozen"] and not np.isnan(values[part]):
+            results[FROZEN] += 1
+            corrected[part] = (
+                ranges.centre[part] + ranges.scale[part] * loop.residuals[1].memory[part, NOW]
+            )
+        if ranges.turn[part] > 0.0 and not np.isnan(values[part]):
+            value -= ranges.turn[part] * np.rint((value - values[part]) / ranges.turn[part])
+        results[FIRST_OUTPUT + 2 * i] = value if watched else np.nan
+        results[FIRST_OUTPUT + 2 * i + 1] = (
+            ranges.scale[part] * sigma * spread if watched else np.nan
+        )
+
+
+@hot_routine
+def _keep_peaks(loop: Loop) -> None:
+    for row in range(len(loop.peaks)):
+        for k in range(loop.peaks.shape[1]):
+            hypothesis = loop.banks[0][row, k]
+            if hypothesis["age"] >= loop.clock[0]["on_delay"]:
+                loop.peaks[row, k] = max(loop.peaks[row, k], hypothesis["evidence"])
+
+
+@kernel
+def bundled(loop: Loop) -> Bundle:
+    return Bundle(loop)
+
+
+@kernel
+def diagnose_samples(
+    bundle: Bundle, times: Integers, values: Matrix, results: Matrix, corrected: Matrix, first: int
+) -> int:
+    """From row `first`, as far as a row that needs a decision. Returns that row, or −1.
+
+    It stops before a row that ends a long gap, and after any other.
+    corrected: gets the values less the errors that have been named.
+    """
+    loop: Any = bundle.items
+    clock = loop.clock[0]
+    for row in range(first, len(times)):
+        heard = False
+        for j in range(len(loop.memory)):
+            heard |= not np.isnan(values[row, j])
+        silence = (times[row] - clock["heard"]) / loop.ranges.period
+        if heard and clock["count"] > clock["gap_at"] and silence > LONG_GAP + 0.5:
+            return row
+        steps = np.rint((times[row] - clock["time"]) / loop.ranges.period) if clock["age"] else 1.0
+        clock["time"], clock["heard"] = times[row], times[row] if heard else clock["heard"]
+        mode, notable = 0, False
+        for left in range(int(max(1.0, min(steps, LONG_GAP))), 0, -1):
+            mode, more = _step(loop, values[row], left == 1)
+            notable |= more
+        _write(loop, mode, values[row], results[row], corrected[row])
+        _keep_peaks(loop)
+        clock["count"] += 1
+        if notable or clock["count"] > clock["review_at"]:
+            return row
+    return -1

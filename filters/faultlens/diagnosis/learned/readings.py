@@ -1,0 +1,135 @@
+"""What a sensor's own readings show: that they have stopped moving, or are rounded more coarsely."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from faultlens.arrays import Records, Vector
+from faultlens.diagnosis.state import record
+from faultlens.kernels.compiled import hot_routine
+from faultlens.model.learned import RESTING_VALUES, Learned
+
+# These were chosen with the field trial in view.
+_LEAST_RUN, _RUN_FACTOR = 10, 4  # repeats, and times the longest healthy run: frozen by itself
+_MOVED_RUN = 4  # repeats, from which a move of the virtual sensor counts
+_MOVE_FACTOR, _MOVE_SIGMAS = 2.0, 4.0  # times the most on healthy records, and of its own error
+_ERROR_SLACK = 0.2  # of a known error: how far off its estimate may be
+_GRID_CHANGES = 4  # new values in a row on a grid; by chance that is once in 10,000
+_FINEST, _COARSEST = 1e-5, 4.0  # of a signal's standard deviation: the grids that are looked for
+_OFF_GRID = 1e-4  # of a step: a float32 on its way through a historian loses no more
+
+SENSOR = record(
+    previous=np.float64,  # in the user's units
+    repeats=np.int64,
+    since=np.int64,  # the time at which `previous` first came
+    expected=np.float64,  # the virtual sensor then
+    moved=np.float64,  # the most that it has moved during repeats; only a fit reads it
+    frozen=np.bool_,  # the reading is left out until it changes
+    thawed=np.bool_,
+    fresh=np.int64,  # values since it was last frozen
+    grid=np.float64,  # the power of ten that its last values were all multiples of
+    trial_grid=np.float64,  # a coarser one, which `on_trial` values in a row have been on
+    on_trial=np.int64,
+    rounding=np.float64,  # the step, standardised, where it is coarser than in the records
+    absent=np.int64,  # samples in a row without a usable reading
+    doubt=np.float64,  # the variance of the values that stood in for those
+    contribution=np.float64,  # an EWMA of its share in the misfit
+)
+
+
+class Sensors(NamedTuple):
+    state: Records
+    scale: Vector
+    resolution: Vector
+    longest_run: Vector
+    unseen_move: Vector
+    resting: Any
+
+
+def make_sensors(learned: Learned, inputs: int) -> Sensors:
+    state = np.zeros(len(learned.resolution), SENSOR)
+    state["previous"], state["grid"], state["trial_grid"] = np.nan, np.inf, np.inf
+    limits = learned.resolution, learned.longest_run, learned.unseen_move, learned.resting
+    return Sensors(state, learned.scale[inputs:].copy(), *(array.copy() for array in limits))
+
+
+@hot_routine
+def grid_of(value: float, scale: float) -> float:
+    """The largest power of ten that it is a multiple of, or 0."""
+    step = 10.0 ** np.floor(np.log10(_COARSEST * scale))
+    while step > _FINEST * scale:
+        if abs(value / step - np.rint(value / step)) < _OFF_GRID:
+            return float(step)
+        step /= 10
+    return 0.0
+
+
+@hot_routine
+def take_reading(sensor: Any, value: float, scale: float, time: int) -> None:
+    if value == sensor["previous"]:
+        sensor["repeats"] += 1
+        return
+    sensor["thawed"] = sensor["frozen"]
+    sensor["fresh"] = 1 if sensor["frozen"] else sensor["fresh"] + 1
+    sensor["previous"], sensor["repeats"], sensor["since"], sensor["frozen"] = value, 0, time, False
+    grid = grid_of(value, scale)
+    if grid > 2 * sensor["grid"]:
+        sensor["trial_grid"], sensor["on_trial"] = (
+            min(sensor["trial_grid"], grid),
+            sensor["on_trial"] + 1,
+        )
+        grid = sensor["trial_grid"] if sensor["on_trial"] >= _GRID_CHANGES else sensor["grid"]
+    if grid != sensor["grid"] or grid_of(value, scale) <= 2 * grid:
+        sensor["trial_grid"], sensor["on_trial"] = np.inf, 0
+    sensor["grid"] = grid
+
+
+@hot_routine
+def follow_rounding(sensors: Sensors) -> None:
+    """An export rounds all its columns alike, so a signal that seldom moves goes with the most."""
+    state, coarser, common = sensors.state, 0, np.inf
+    for i in range(len(state)):
+        if 2 * sensors.resolution[i] < state[i]["grid"] < np.inf:
+            coarser, common = coarser + 1, min(common, state[i]["grid"])
+    for i in range(len(state)):
+        grid = state[i]["grid"]
+        if 2 * coarser > len(state) and grid < common and state[i]["on_trial"] > 0:
+            grid = min(common, state[i]["trial_grid"])
+        is_coarser = 2 * sensors.resolution[i] < grid < np.inf
+        state[i]["rounding"] = grid / sensors.scale[i] if is_coarser else 0.0
+
+
+@hot_routine
+def rests(sensors: Sensors, output: int, error: float) -> bool:
+    """At zero, or where it rested in the records; but for an error of about this size."""
+    shift = error * sensors.scale[output]
+    value, slack = sensors.state[output]["previous"] - shift, _ERROR_SLACK * abs(shift)
+    resting = abs(value) <= slack
+    for k in range(RESTING_VALUES):
+        resting |= abs(value - sensors.resting[output, k]) <= slack
+    return bool(resting)
+
+
+@hot_routine
+def looks_frozen(
+    sensors: Sensors, output: int, expected: float, sigma: float, error: float, trusted: bool
+) -> bool:
+    """It has repeated for far longer than it ever did, or while the others say that it has moved."""
+    sensor = sensors.state[output]
+    if sensor["repeats"] == 0:
+        sensor["expected"] = expected
+    if (
+        sensor["repeats"] < _MOVED_RUN
+        or rests(sensors, output, 0.0)
+        or rests(sensors, output, error)
+    ):
+        return False
+    moved = abs(expected - sensor["expected"])
+    sensor["moved"] = max(sensor["moved"], moved)
+    usual = max(_MOVE_FACTOR * sensors.unseen_move[output], _MOVE_SIGMAS * sigma)
+    step = max(sensor["rounding"], sensors.resolution[output] / sensors.scale[output])
+    too_long = sensor["repeats"] >= _LEAST_RUN + _RUN_FACTOR * sensors.longest_run[output]
+    return bool(
+        (trusted and moved > usual + 2 * step)
+        or (too_long and sensor["rounding"] < sigma / _LEAST_RUN)
+    )

@@ -1,0 +1,1 @@
+"""Learns the switching model that names a plant's faults. Begin at `learner.py`."""
