@@ -32,7 +32,7 @@ class Pipeline:
     """explained: given where an earlier stage names the faults, as in `OutOfControl`."""
 
     def __init__(
-        self, design: Design, episodes: Episodes, explained: Callable[[str], bool] | None = None
+        self, design: Design, episodes: Episodes, explained: Callable[[], bool] | None = None
     ) -> None:
         self._isolates = explained is None
         self.design, self.episodes = design, episodes

@@ -1,6 +1,7 @@
 """The pipeline's mode, and the counters that all its stages share."""
 
 from enum import IntEnum, IntFlag
+from typing import Any
 
 import numpy as np
 
@@ -45,7 +46,7 @@ class Pause(IntFlag):
     UNFAMILIAR = 8  # the inputs are outside what was learned
 
 
-def record(**fields: type) -> np.dtype[np.void]:
+def record(**fields: type | np.dtype[Any]) -> np.dtype[np.void]:
     return np.dtype(list(fields.items()), align=True)
 
 

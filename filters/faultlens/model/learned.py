@@ -18,7 +18,8 @@ VERSION = 1
 MEMORY = 7  # numbers kept of each signal's past: see `diagnosis/learned/memory.py`
 FAILURE_SHAPES = 4  # step, ramp, gain and stuck
 SPANS = (1, 2, 4, 8, 16, 32, 64, 128, 256, 512, 1024, 4096, 16384, 65536)  # of onsets, in samples
-RESTING_VALUES = 3
+RESTING_VALUES = 2
+START_UP = 128  # samples
 MOST_MODES = 16
 
 _LINE = 76  # characters of base64, so that an editor can wrap it
@@ -37,17 +38,18 @@ class Learned(NamedTuple):
     virtual: Matrix  # likewise, to each output's virtual sensor
     virtual_sigma: Matrix
     leverage: Matrix  # a quadratic form in the inputs, which healthy records keep below 1
+    start_up: Vector  # the factor on the noise while the memory fills, by sample
     healthy: Matrix  # the most evidence on held-out records, by signal, failure shape and span
     misfit: Vector  # held-out levels of the misfit: usual, at most calm, and the most seen
     margin: Vector  # (1,): the factor on the lead that it takes to name one part
     resolution: Vector  # by output: the power of ten that its readings were rounded to, or 0
     longest_run: Vector  # of repeats, resting values aside
-    unseen_move: Vector  # the most that its virtual sensor moved during such a run
+    unseen_move: Matrix  # the most that its virtual sensor moved during such a run, and at rest
     resting: Matrix  # values at which it rests, in the user's units; NaN for none
 
 
 _SINGLE = ("whitening", "virtual", "healthy")  # These are large, and need only seven digits.
-_POSITIVE = ("scale", "virtual_sigma", "margin")
+_POSITIVE = ("scale", "virtual_sigma", "margin", "start_up")
 
 
 def _shapes(modes: int, inputs: int, outputs: int) -> dict[str, tuple[int, ...]]:
@@ -61,9 +63,11 @@ def _shapes(modes: int, inputs: int, outputs: int) -> dict[str, tuple[int, ...]]
         "virtual_sigma": (modes, outputs),
         "leverage": (2 * inputs, 2 * inputs),
         "healthy": (signals, FAILURE_SHAPES, len(SPANS)),
+        "start_up": (START_UP,),
         "misfit": (3,),
         "margin": (1,),
-        **dict.fromkeys(("resolution", "longest_run", "unseen_move"), (outputs,)),
+        **dict.fromkeys(("resolution", "longest_run"), (outputs,)),
+        "unseen_move": (outputs, 2),
         "resting": (outputs, RESTING_VALUES),
     }
 

@@ -18,12 +18,12 @@ _LEADING = 0.5  # of the recent contributions: more than all other signals toget
 
 
 class OutOfControl:
-    """explained: whether a standing alarm already accounts for charts that this output leads."""
+    """explained: whether a standing alarm already accounts for what the charts see."""
 
     def __init__(
-        self, running: ResidualFilter, episodes: Episodes, explained: Callable[[str], bool] | None
+        self, running: ResidualFilter, episodes: Episodes, explained: Callable[[], bool] | None
     ) -> None:
-        self._explained = explained or (lambda _leader: False)
+        self._explained = explained or (lambda: False)
         self._filter, self._episodes = running, episodes
         self._chart = running.detectors.charts.state.chart[0]
         self._signals = running.detectors.charts.state.signals
@@ -33,8 +33,7 @@ class OutOfControl:
         running, raised = self._filter, bool(self._chart["raised"])
         was = running.mode == Mode.OUT_OF_CONTROL
         if raised:
-            leader = running.design.model.outputs[int(self._signals["contribution"].argmax())]
-            if not ((was and self._standing()) or self._explained(leader)):
+            if not ((was and self._standing()) or self._explained()):
                 fresh = Episode("model_mismatch", [], int(self._chart["since"]), running.time)
                 self._begin(self._disproved() or self._episodes.open(fresh))
             running.mode = Mode.OUT_OF_CONTROL
@@ -65,7 +64,7 @@ class OutOfControl:
         """Whether most of them come from one signal that no standing episode suspects."""
         leader = self._filter.design.model.outputs[int(contributions.argmax())]
         known = any(leader in episode.suspects for episode in self._standing())
-        known = known or self._explained(leader)
+        known = known or self._explained()
         return not known and bool(contributions.max() > _LEADING * contributions.sum())
 
     def _standing(self) -> list[Episode]:

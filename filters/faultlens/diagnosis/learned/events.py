@@ -10,7 +10,7 @@ from faultlens.diagnosis.calibration import RECOVERED
 from faultlens.diagnosis.design import Design
 from faultlens.diagnosis.learned.isolation import Verdict, rank
 from faultlens.diagnosis.learned.memory import NOW, WARM_UP
-from faultlens.diagnosis.learned.readings import rests
+from faultlens.diagnosis.learned.readings import is_long_still, rests
 from faultlens.diagnosis.learned.terms import Terms
 from faultlens.diagnosis.learned.watcher import Watcher
 from faultlens.diagnosis.learned.wording import Wording
@@ -20,6 +20,7 @@ from faultlens.diagnosis.state import NEVER, SETTLED, WINDOW
 _REVIEWS, _LONGEST_WAIT = 8, 16  # in an episode's age so far; and samples
 _CALM = 24  # samples with a normal misfit, which end an episode that no part explains
 _SECOND_FAULT = 2.0  # times its limit: the evidence for a fault beside a provisional one
+_PLAIN = 3.0  # times its limit: the evidence for a fault where the inputs are unfamiliar
 _SOME_SUPPORT = 1.0  # the least evidence, a window after a gap, that a fault is still there
 
 
@@ -104,7 +105,9 @@ class Events:
     def _brings_back(self, verdict: Verdict) -> bool:
         """The plant does just what it did for an input that it knows, which is not the one logged."""
         learned, best, part = self._watcher.learned, verdict.best, verdict.part
-        if part >= self._design.inputs or not verdict.is_sure or part != self._clock["outside"]:
+        inputs = self._design.inputs
+        plain = verdict.is_sure and self._clock["share"] > _PLAIN
+        if part >= inputs or not plain or self._clock["outside"] not in (part, inputs):
             return False
         true = (
             self._watcher.loop.memory[part, NOW]
@@ -118,13 +121,24 @@ class Events:
         event.gap_at = None
         self._wording.name(event, verdict, fits=verdict.fits)
         self._terms.parts["corrected"][verdict.part] = verdict.fits
-        output, sensors = verdict.part - self._design.inputs, self._watcher.loop.sensors
-        # A sensor that rests while the plant moves on is frozen too, though its readings are usual.
-        if output >= 0 and verdict.lead > 1 and rests(sensors, output, 0.0):
-            loop, sigmas = self._watcher.loop, self._watcher.learned.virtual_sigma[self._clock["mode"]]
-            off = abs(loop.memory[verdict.part, NOW] - loop.virtual[output]) / sigmas[output]
-            long = sensors.state["repeats"][output] >= WARM_UP
-            sensors.state["frozen"][output] |= long and off > self._design.calibration.n_sigma
+        if verdict.part >= self._design.inputs:
+            self._notice_frozen(verdict)
+
+    def _notice_frozen(self, verdict: Verdict) -> None:
+        """A sensor that has stood still since its error began, though that is not rare for it."""
+        output, loop = verdict.part - self._design.inputs, self._watcher.loop
+        sensor, error = loop.sensors.state[output], self._terms.error(verdict.part).now
+        since_onset = sensor["since"] <= verdict.best["onset"] + WARM_UP * self._watcher.period
+        # An offset on a sensor that is rightly at rest stands still too.
+        offset = rests(loop.sensors, output, error) or (verdict.began_sharply and verdict.fits)
+        if (
+            since_onset
+            and is_long_still(loop.sensors, output)
+            and not offset
+            and sensor["repeats"] >= WARM_UP
+        ):
+            sigma = self._watcher.learned.virtual_sigma[self._clock["mode"], output]
+            sensor["frozen"] = abs(loop.virtual[output] - sensor["expected"]) > sigma
             self._watcher.review_in(1)
 
     def _sharpen(self, event: Episode) -> None:
@@ -132,7 +146,7 @@ class Events:
             return
         verdict = rank(self._watcher, self._banks[0], [])
         age = self._watcher.now - event.onset
-        if verdict.part in self._terms.settled_parts() or (age > WINDOW and not verdict.fits):
+        if verdict.part in self._terms.settled_parts():
             return
         self._name(event, verdict)
         if age >= WINDOW and verdict.fits:
@@ -261,10 +275,8 @@ class Events:
         if self._terms.provisional is None:
             self._watcher.forget_evidence()
 
-    def explain(self, leader: str) -> bool:
-        """Whether the control charts, led by this output, only see what is known already."""
+    def explain(self) -> bool:
+        """Whether the control charts only see what is known already."""
         now = self._watcher.now
-        return bool(self._clock["coarse"] or now < self._clock["echo_until"]) or any(
-            e.kind != "sensor_fault" or leader in e.suspects or now - e.onset < SETTLED
-            for e in self._at("provisional", "settled", "frozen")
-        )
+        standing = self._at("provisional", "settled", "frozen")
+        return bool(standing or self._clock["coarse"] or now < self._clock["echo_until"])

@@ -19,6 +19,7 @@ _PENALTY = 3.0  # a bias is the plainest account, so any other shape must be 20 
 # These were chosen with the field trial in view.
 _USUAL_SPAN = SPANS.index(64)
 _LEAD_OF_LIMIT = 0.05  # healthy records sway the evidence, so a lead must grow with its limit
+_GRADUAL_LEAD = 0.05  # of the evidence: with no step to see, it rests on the slow dynamics
 _UNSEEN_ONSET_LEAD = 0.3  # of the evidence, for a fault that was there from the first sample
 _LEFT_OVER = 0.15  # of the misfit that a hypothesis takes away: what a good one may leave
 _EXPLAINS_SOME = 0.3  # of the best evidence: where no part fits, one with less is no suspect
@@ -63,6 +64,8 @@ def rank(watcher: Watcher, bank: Records, favoured: list[int]) -> Verdict:
         needed = EQUALLY_LIKELY + _LEAD_OF_LIMIT * healthy.max()
         if best["age"] > clock["age"] - SPANS[3]:
             needed += _UNSEEN_ONSET_LEAD * best["evidence"]
+        elif best["shape"] != STEP:
+            needed += _GRADUAL_LEAD * best["evidence"]
         return best, float(needed)
 
     order = np.argsort(-by_part, kind="stable").tolist()

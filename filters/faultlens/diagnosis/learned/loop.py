@@ -19,7 +19,7 @@ from faultlens.diagnosis.learned.predictor import (
     choose_mode,
     dot,
     evaluate,
-    inflation,
+    leverage,
     reading_error,
     reduce_grams,
 )
@@ -38,13 +38,15 @@ MISFIT, FROZEN, WATCHED, EVIDENCE, FIRST_OUTPUT = range(5)
 
 # These were chosen with the field trial in view.
 FAMILIAR = 0.2  # of an input's range: how far beyond its records a model is still trusted
+_UNSEEN_COMBINATION = 30.0  # a leverage: the inputs have never been like this together
 _SELF_MADE = 0.5  # of a limit: with this much evidence as the inputs leave, a fault drives them out
 _ABSURD = 1e9  # standard deviations: such a reading is taken as missing
 _SPIKE = 8.0  # sigmas, from which one reading may be an outlier that must not stay in the memory
 _RETURNED = 0.25  # of its size: what may be left of it at the next sample
+_TRUSTED_VARIANCE = 2.0  # with more, the virtual sensors cannot prove a sensor frozen
 _UNKNOWN = 1e8  # the variance of a missing reading
 _LONG_ABSENCE = 4  # samples, from which the stand-in values' error is a lasting one
-_LASTING = 16.0  # times its variance, since a lasting error does not average out
+_LASTING = 64.0  # times its variance, since a lasting error does not average out
 _MISFIT_WEIGHT, _MISFIT_CEILING = 0.2, 1.5  # of the newest sample; and times the chart's limit
 _CONTRIBUTION_WEIGHT = 0.02
 
@@ -56,11 +58,13 @@ CLOCK = record(
     gap_at=np.int64,  # the first sample after the last long gap
     review_at=np.int64,
     echo_until=np.int64,  # the linear filter still rings from a fault that has ended
+    blind_until=np.int64,  # a frozen sensor has only just been left out
     on_delay=np.int64,
     mode=np.int64,
+    variance=np.float64,  # the factor on the innovations' noise
     stopped=np.bool_,  # set by the pipeline: nothing is judged
     unfamiliar=np.int64,  # samples for which the inputs still count as unfamiliar
-    outside=np.int64,  # the input that was furthest out, or −1
+    outside=np.int64,  # the input that was furthest out; past the last for all together; or −1
     last_outside=np.int64,
     unfamiliar_samples=np.int64,  # in all
     self_made=np.int64,  # samples for which leaving the range is put down to a fault
@@ -98,6 +102,7 @@ class Loop(NamedTuple):
     faults: Faults
     clock: Records
     memory: Matrix
+    shadow: Matrix  # the virtual sensors' own memory
     spike: Vector  # the memory of the pending outlier
     banks: tuple[Records, Records]
     residuals: tuple[Residuals, Residuals]
@@ -192,6 +197,13 @@ def _stand_in(loop: Loop, mode: int) -> None:
     inputs = len(loop.memory) - len(sensors)
     for i in range(len(sensors)):
         sensor, part = sensors[i], inputs + i
+        push(loop.shadow[i], loop.virtual[i], loop.clock[0]["age"])
+        if sensor["frozen"] and sensor["absent"] == 1:  # Its last readings were wrong already.
+            sensor["absent"], sensor["doubt"] = _LONG_ABSENCE, predictor.virtual_sigma[mode, i] ** 2
+            for k in range(MEMORY):
+                loop.memory[part, k] = loop.shadow[i, k] + loop.faults.errors[part, k]
+            loop.clock[0]["blind_until"] = loop.clock[0]["count"] + WARM_UP
+            continue
         if not sensor["absent"]:
             sensor["doubt"] = sensor["doubt"] / 4 if sensor["doubt"] > 1e-12 else 0.0
             continue
@@ -251,10 +263,16 @@ def _forget_younger(hypotheses: Records, age: int) -> None:
 
 @hot_routine
 def _follow_familiarity(loop: Loop) -> None:
-    clock, ranges, memory = loop.clock[0], loop.ranges, loop.residuals[1].memory
-    furthest, outside = FAMILIAR, -1
-    for j in range(len(memory) - len(loop.virtual)):
-        beyond = max(ranges.low[j] - memory[j, NOW], memory[j, NOW] - ranges.high[j])
+    """Unfamiliar inputs are so both as they were logged, and with the known faults taken off."""
+    clock, ranges, corrected = loop.clock[0], loop.ranges, loop.residuals[1].memory
+    unusual = min(leverage(loop.predictor, loop.memory), leverage(loop.predictor, corrected))
+    start_up = loop.predictor.start_up
+    clock["variance"] = np.sqrt(max(1.0, unusual)) * start_up[min(clock["age"], len(start_up) - 1)]
+    inputs = len(corrected) - len(loop.virtual)
+    furthest, outside = FAMILIAR, inputs if unusual > _UNSEEN_COMBINATION else -1
+    for j in range(inputs):
+        logged, true = loop.memory[j, NOW], corrected[j, NOW]
+        beyond = max(ranges.low[j] - max(logged, true), min(logged, true) - ranges.high[j])
         if beyond > furthest * (ranges.high[j] - ranges.low[j]) and ranges.turn[j] == 0.0:
             furthest, outside = beyond / (ranges.high[j] - ranges.low[j]), j
     clock["self_made"] = max(0, clock["self_made"] - 1)
@@ -292,12 +310,15 @@ def _follow_misfit(loop: Loop, evidence: Evidence) -> None:
 @hot_routine
 def _follow_frozen(loop: Loop, mode: int, ready: bool) -> bool:
     """True if a sensor has just frozen, or moved again."""
-    sensors, changed, trusted = loop.sensors.state, False, loop.clock[0]["unfamiliar"] == 0
+    sensors, changed, clock, newest = loop.sensors.state, False, loop.clock[0], loop.faults.terms[0]
     for i in range(len(sensors)):
         changed |= sensors[i]["thawed"]
         sensors[i]["thawed"] = False
         if sensors[i]["absent"] == 0:
-            error = loop.faults.errors[len(loop.memory) - len(sensors) + i, NOW]
+            part = len(loop.memory) - len(sensors) + i
+            trusted = clock["unfamiliar"] == 0 and (newest["age"] == 0 or newest["part"] == part)
+            trusted = trusted and clock["outside"] < 0 and clock["variance"] < _TRUSTED_VARIANCE
+            error = loop.faults.errors[part, NOW]
             sigma = loop.predictor.virtual_sigma[mode, i]
             frozen = looks_frozen(loop.sensors, i, loop.virtual[i], sigma, error, trusted)
             if frozen and ready and len(loop.peaks) == 0:
@@ -309,7 +330,7 @@ def _follow_frozen(loop: Loop, mode: int, ready: bool) -> bool:
 def _evidence(loop: Loop, layer: int, mode: int) -> Evidence:
     grams = loop.nuisances.grams if loop.nuisances.number[0] else loop.predictor.grams[mode]
     residuals = loop.residuals[layer]
-    variance = inflation(loop.predictor, loop.residuals[1].memory)
+    variance = loop.clock[0]["variance"]
     squares = evaluate(residuals, loop.predictor, mode, loop.nuisances) / variance
     return Evidence(squares, float(len(loop.virtual)), variance, residuals.scores, grams)
 
@@ -333,6 +354,7 @@ def _step(loop: Loop, values: Vector, real: bool) -> tuple[int, bool]:
     if ready and _was_a_spike(loop, evidence):
         evidence = _evidence(loop, 1, mode)
     _stand_in(loop, mode)
+    judged = judged and clock["count"] >= clock["blind_until"]
     if judged and any_fault:
         notable |= faults.follow(loop.faults, evidence)
     provisional = terms[0]["age"] > 0
@@ -372,7 +394,7 @@ def _write(loop: Loop, mode: int, values: Vector, results: Vector, corrected: Ve
     results[WATCHED], results[FROZEN] = watched, 0
     results[MISFIT] = clock["misfit"] if watched and clock["age"] > WARM_UP else np.nan
     results[EVIDENCE] = max(clock["share"], clock["misfit"] / ranges.upset) if watched else np.nan
-    spread = np.sqrt(inflation(loop.predictor, loop.residuals[1].memory))
+    spread = np.sqrt(loop.clock[0]["variance"])
     for j in range(len(values)):
         corrected[j] = values[j]
         if j < len(errors) and loop.faults.parts[j]["corrected"]:

@@ -114,12 +114,14 @@ class LearnedPipeline(Pipeline):
         )
         if part < 0:
             return []
-        low, high = (learned.centre + learned.scale * np.array([learned.low, learned.high]))[
-            :, part
-        ]
-        samples = int(self.watcher.clock["unfamiliar_samples"])
+        last = "they came in a combination that the records never showed"
+        if part < len(model.inputs):
+            ends = learned.centre + learned.scale * np.array([learned.low, learned.high])
+            last = "{} left its range of {:.4g} to {:.4g}".format(
+                model.inputs[part], *ends[:, part]
+            )
         return [
-            f"{samples:,} samples were not watched, because the inputs were outside what was learned: "
-            f"last {model.inputs[part]}, which ran from {low:.4g} to {high:.4g} in the records. "
+            f"{self.watcher.clock['unfamiliar_samples']:,} samples were not watched, because the "
+            f"inputs were outside what was learned. The last time, {last}. "
             "If the plant was healthy then, fit again with those samples too."
         ]

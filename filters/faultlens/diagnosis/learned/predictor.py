@@ -39,6 +39,7 @@ class Predictor(NamedTuple):
     virtual_constant: Matrix
     virtual_sigma: Matrix
     leverage: Matrix
+    start_up: Vector
 
 
 class Residuals(NamedTuple):
@@ -70,6 +71,7 @@ def make_predictor(learned: Learned, inputs: int) -> Predictor:
         learned.virtual[..., -1],
         learned.virtual_sigma,
         learned.leverage,
+        learned.start_up,
     )
     return Predictor._make(np.array(array, order="C") for array in arrays)
 
@@ -85,15 +87,15 @@ def choose_mode(predictor: Predictor, memory: Matrix, inputs: int) -> int:
 
 
 @hot_routine
-def inflation(predictor: Predictor, memory: Matrix) -> float:
-    """The factor on the innovations' variance where the inputs are an unusual combination."""
+def leverage(predictor: Predictor, memory: Matrix) -> float:
+    """How unusual the inputs are, taken together. Healthy records seldom pass 1."""
     total, inputs = 0.0, len(predictor.leverage) // 2
     for a in range(2 * inputs):
         left = memory[a % inputs, NOW if a < inputs else MEDIUM]
         for b in range(inputs):
             row = predictor.leverage[a]
             total += left * (row[b] * memory[b, NOW] + row[inputs + b] * memory[b, MEDIUM])
-    return float(np.sqrt(max(1.0, total)))
+    return total
 
 
 @hot_routine

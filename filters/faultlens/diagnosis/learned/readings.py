@@ -23,7 +23,7 @@ SENSOR = record(
     repeats=np.int64,
     since=np.int64,  # the time at which `previous` first came
     expected=np.float64,  # the virtual sensor then
-    moved=np.float64,  # the most that it has moved during repeats; only a fit reads it
+    moved=np.dtype((np.float64, 2)),  # as `Learned.unseen_move`; only a fit reads it
     frozen=np.bool_,  # the reading is left out until it changes
     thawed=np.bool_,
     fresh=np.int64,  # values since it was last frozen
@@ -42,7 +42,7 @@ class Sensors(NamedTuple):
     scale: Vector
     resolution: Vector
     longest_run: Vector
-    unseen_move: Vector
+    unseen_move: Any
     resting: Any
 
 
@@ -111,25 +111,33 @@ def rests(sensors: Sensors, output: int, error: float) -> bool:
 
 
 @hot_routine
+def is_long_still(sensors: Sensors, output: int) -> bool:
+    """For a sensor whose value has come into doubt."""
+    return bool(
+        sensors.state[output]["repeats"] >= max(_MOVED_RUN, sensors.longest_run[output] / 2)
+    )
+
+
+@hot_routine
 def looks_frozen(
     sensors: Sensors, output: int, expected: float, sigma: float, error: float, trusted: bool
 ) -> bool:
-    """It has repeated for far longer than it ever did, or while the others say that it has moved."""
-    sensor = sensors.state[output]
+    """It has repeated for far longer than it ever did, or while the others say that it has moved.
+
+    trusted: whether the plant is otherwise as it was learned.
+    """
+    sensor, longest = sensors.state[output], sensors.longest_run[output]
     if sensor["repeats"] == 0:
         sensor["expected"] = expected
-    if (
-        sensor["repeats"] < _MOVED_RUN
-        or rests(sensors, output, 0.0)
-        or rests(sensors, output, error)
+    if sensor["repeats"] < _MOVED_RUN or (
+        error != 0.0 and rests(sensors, output, error) and not rests(sensors, output, 0.0)
     ):
         return False
-    moved = abs(expected - sensor["expected"])
-    sensor["moved"] = max(sensor["moved"], moved)
-    usual = max(_MOVE_FACTOR * sensors.unseen_move[output], _MOVE_SIGMAS * sigma)
+    resting, moved = int(rests(sensors, output, 0.0)), abs(expected - sensor["expected"])
+    sensor["moved"][resting] = max(sensor["moved"][resting], moved)
+    usual = max(_MOVE_FACTOR * sensors.unseen_move[output, resting], _MOVE_SIGMAS * sigma)
     step = max(sensor["rounding"], sensors.resolution[output] / sensors.scale[output])
-    too_long = sensor["repeats"] >= _LEAST_RUN + _RUN_FACTOR * sensors.longest_run[output]
-    return bool(
-        (trusted and moved > usual + 2 * step)
-        or (too_long and sensor["rounding"] < sigma / _LEAST_RUN)
-    )
+    if trusted and moved > usual + 2 * step and is_long_still(sensors, output):
+        return True
+    lively = (trusted or longest < _MOVED_RUN) and sensor["rounding"] < sigma / _LEAST_RUN
+    return bool(lively and not resting and sensor["repeats"] >= _LEAST_RUN + _RUN_FACTOR * longest)

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from faultlens.arrays import Integers, Matrix
-from faultlens.diagnosis.learned.bank import HYPOTHESIS, make_tests
+from faultlens.diagnosis.learned.bank import GAIN, HYPOTHESIS, make_tests
 from faultlens.diagnosis.learned.faults import no_faults
 from faultlens.diagnosis.learned.loop import CLOCK, Loop, Ranges, bundled, diagnose_samples
 from faultlens.diagnosis.learned.predictor import Nuisances, Residuals, make_predictor
@@ -14,22 +14,23 @@ from faultlens.diagnosis.state import NEVER
 from faultlens.kernels.compiled import without_dispatch
 from faultlens.model.learned import MEMORY, SPANS, Learned
 
-# A limit is this many times the most evidence on held-out records, plus theory's threshold. The
+# A limit is theory's threshold, plus a factor times the most evidence on held-out records. The
 # future is less like the records than they are like each other, and more so over long spans, of
-# which they hold few: so from `_TRUSTED_SPAN` on, a limit grows with the span to this power.
-# These were chosen with the field trial in view.
-_HEALTHY_FACTOR = 1.5
-_TRUSTED_SPAN, _GROWTH = 128, 0.7
+# which they hold few. So the factor rises with the span, and from `_TRUSTED_SPAN` on a limit grows
+# as fast as the evidence for a steady shift does. These were chosen with the field trial in view.
+_FACTORS = np.interp(np.log(SPANS), np.log([8, 256]), [1.5, 3.0])
+_TRUSTED_SPAN = 128
+_GAIN_FACTOR = 2.0  # a slope that the fit got slightly wrong looks just like a gain
 _UPSET_MARGIN = 0.5  # in the misfit, past the most on held-out records: a χ² 1.65 times as large
 
 
 def evidence_limits(healthy: Matrix, threshold: float) -> Matrix:
     most = np.maximum.accumulate(healthy, axis=-1)
     for k in range(SPANS.index(_TRUSTED_SPAN) + 1, len(SPANS)):
-        most[..., k] = np.maximum(
-            most[..., k], most[..., k - 1] * (SPANS[k] / SPANS[k - 1]) ** _GROWTH
-        )
-    return threshold + _HEALTHY_FACTOR * most
+        most[..., k] = np.maximum(most[..., k], most[..., k - 1] * SPANS[k] / SPANS[k - 1])
+    limits = threshold + _FACTORS * most
+    limits[:, GAIN] *= _GAIN_FACTOR
+    return np.asarray(limits)
 
 
 class Watcher:
@@ -69,6 +70,7 @@ class Watcher:
             no_faults(signals),
             np.zeros(1, CLOCK),
             memory=np.zeros((signals, MEMORY)),
+            shadow=np.zeros((outputs, MEMORY)),
             spike=np.zeros(MEMORY),
             banks=(
                 np.zeros(tests.limits.shape, HYPOTHESIS),
@@ -129,7 +131,10 @@ class Watcher:
         """Views of what a checkpoint saves."""
         loop = self.loop
         return {
-            **{name: getattr(loop, name) for name in ("clock", "memory", "spike", "levels")},
+            **{
+                name: getattr(loop, name)
+                for name in ("clock", "memory", "shadow", "spike", "levels")
+            },
             "terms": loop.faults.terms,
             "parts": loop.faults.parts,
             "sensors": loop.sensors.state,

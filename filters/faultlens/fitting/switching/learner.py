@@ -21,7 +21,7 @@ from faultlens.fitting.switching.regression import (
     whitener,
 )
 from faultlens.fitting.switching.virtual import virtual_sensors
-from faultlens.model.learned import FAILURE_SHAPES, MEMORY, RESTING_VALUES, SPANS, Learned
+from faultlens.model.learned import FAILURE_SHAPES, MEMORY, RESTING_VALUES, SPANS, START_UP, Learned
 from faultlens.model.plant import near
 
 _MOST_MODES = 8  # more gained nothing in the field trial
@@ -31,6 +31,8 @@ _MOST_CHECKED = 2_000_000  # readings that set the limits; of more, each block g
 _LEAST_ROWS = 3 * BLOCKS  # after each run's warm-up
 _USUAL_LEVERAGE = 0.99  # the share of the records whose noise is not inflated
 _LEVERAGE_RIDGE = 1e-3
+_RESTARTS, _RUN_UP = 24, 60  # trial starts in mid-run, each after at least so many rows
+_LASTING = 4.0  # their errors last, so they count for more than white noise of their size
 _RESTING_RUN = 8  # repeats at an end of a signal's range
 _GRID_SAMPLES, _ON_GRID = 200, 0.05  # values that are looked at, and the share that may be finer
 
@@ -72,17 +74,20 @@ def learn_switching(series: Series, progress: Callable[[float], None]) -> Learne
         virtual_sigma=virtual_sigma,
         leverage=_leverage(memory[:, :inputs]),
         healthy=np.zeros((signals, FAILURE_SHAPES, len(SPANS))),
+        start_up=np.ones(START_UP),
         misfit=np.array([0.0, 0.0, np.inf]),
         margin=np.ones(1),
-        unseen_move=np.zeros(signals - inputs),
+        unseen_move=np.zeros((signals - inputs, 2)),
         **_habits(series, scale[inputs:]),
     )
     overall = covariance(whole.errors)
+    whitening = [
+        _whitening(modes, rows, block, units, overall, series) for block in range(BLOCKS + 1)
+    ]
+    start_up = _start_up((values - centre) / scale, series, scale, whitening[-1], splits)
     *held_out, final = (
-        common._replace(
-            whitening=_whitening(modes, rows, block, units, overall, series), virtual=virtual[block]
-        )
-        for block in range(BLOCKS + 1)
+        common._replace(whitening=own, virtual=sensors, start_up=start_up)
+        for own, sensors in zip(whitening, virtual, strict=True)
     )
     progress(0.75)
     stretches = list(_stretches(series, edges, held_out))
@@ -126,6 +131,32 @@ def _whitening(
             for mode in modes
         ]
     )
+
+
+def _start_up(
+    values: Matrix, series: Series, scale: Vector, whitening: Matrix, splits: Matrix
+) -> Vector:
+    """From how far the innovations are moved where the memory starts afresh in mid-run."""
+    inputs, lasts = len(series.inputs), np.flatnonzero(series.ages >= START_UP + _RUN_UP)
+    if not len(lasts):
+        return np.ones(START_UP)
+    moved = []
+    for last in lasts[np.linspace(0, len(lasts) - 1, _RESTARTS).astype(int)]:
+        both = []
+        for past in (0, min(series.ages[last] - START_UP, 4 * _RUN_UP)):
+            ages = np.arange(past + START_UP)
+            own = values[last - len(ages) : last].copy()
+            both.append(remember_rows(own, ages, series.turns, scale, ages[past:].copy(), inputs))
+        (fresh, _), (full, variables) = both
+        modes = np.zeros(START_UP, dtype=int)
+        for number, (parent, variable, threshold) in enumerate(splits, 1):
+            modes[(modes == parent) & (variables[:, int(variable)] > threshold)] = number
+        errors = np.einsum(
+            "tij,tj->ti", whitening[modes, :, :-1], (fresh - full).reshape(START_UP, -1)
+        )
+        moved.append(np.sum(errors**2, axis=1))
+    envelope = np.maximum.accumulate(np.mean(moved, axis=0)[::-1])[::-1]
+    return np.asarray(1 + _LASTING * (envelope - envelope[-1]))
 
 
 def _habits(series: Series, scale: Vector) -> dict[str, Matrix]:

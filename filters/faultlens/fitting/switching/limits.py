@@ -9,10 +9,13 @@ from faultlens.arrays import Integers, Matrix
 from faultlens.diagnosis.learned.isolation import rank
 from faultlens.diagnosis.learned.loop import FIRST_OUTPUT, MISFIT
 from faultlens.diagnosis.learned.watcher import Watcher
-from faultlens.model.learned import Learned
+from faultlens.model.learned import SPANS, Learned
 from faultlens.model.plant import AlarmSettings
 
 _CALM_SHARE = 0.99  # of healthy samples, below the level that clears
+# A model of n rows has its levels wrong by about 1/√n, so evidence builds up at about this over n a
+# sample, even where the few blocks agreed. It was chosen with the field trial in view.
+_LEVEL_DOUBT = 25.0
 _LEAST_CALM = 0.3  # white Gaussian innovations stay below about this
 
 # The trial of naming: so many faults, each after some healthy rows.
@@ -64,6 +67,8 @@ def healthy_levels(stretches: list[Stretch]) -> dict[str, Matrix]:
     misfits = misfits[~np.isnan(misfits)] if np.isfinite(misfits).any() else np.zeros(1)
     healthy, tests = np.zeros_like(stretches[0].learned.healthy), watchers[0].loop.tests
     healthy[tests.parts, tests.shapes] = np.max([w.loop.peaks for w in watchers], axis=0)
+    rows = sum(len(stretch.readings) for stretch in stretches)
+    healthy = np.maximum(healthy, _LEVEL_DOUBT * np.array(SPANS) / rows)
     calm = max(float(np.quantile(misfits, _CALM_SHARE)), _LEAST_CALM)
     return {
         "healthy": healthy,
