@@ -47,9 +47,10 @@ def learn_switching(series: Series, progress: Callable[[float], None]) -> Learne
     chosen = usable[:: 1 + len(usable) * signals * MEMORY // _MOST_CELLS].copy()
     blocks = np.searchsorted(edges, chosen, side="right") - 1
     values = series.centre + series.scale * series.values
-    centre, scale = _standard_units(values, series.turns)
+    turns = _turns(series)
+    centre, scale = _standard_units(values, turns)
     memory, variables = remember_rows(
-        (values - centre) / scale, series.ages, series.turns, scale, chosen, inputs
+        (values - centre) / scale, series.ages, turns, scale, chosen, inputs
     )
 
     rows, units = band_pass(memory, inputs, blocks)
@@ -63,8 +64,8 @@ def learn_switching(series: Series, progress: Callable[[float], None]) -> Learne
     common = Learned(
         centre,
         scale,
-        series.turns,
-        *_ranges(standard, memory, series.turns),
+        turns,
+        *_ranges(memory),
         switched=np.array(
             [len(np.unique(column[~np.isnan(column)])) <= 2 for column in standard.T], dtype=float
         ),
@@ -96,6 +97,10 @@ def learn_switching(series: Series, progress: Callable[[float], None]) -> Learne
     return final._replace(**levels, margin=limits.naming_margin(stretches, levels))
 
 
+def _turns(series: Series) -> Vector:
+    return np.array([series.turns.get(name, 0.0) for name in series.inputs + series.outputs])
+
+
 def _standard_units(values: Matrix, turns: Vector) -> tuple[Vector, Vector]:
     centre, scale = values.mean(axis=0), values.std(axis=0)
     for j in np.flatnonzero(turns):
@@ -106,7 +111,7 @@ def _standard_units(values: Matrix, turns: Vector) -> tuple[Vector, Vector]:
     return centre, np.where(scale > 0, scale, 1.0)
 
 
-def _ranges(standard: Matrix, memory: Matrix, turns: Vector) -> tuple[Vector, Vector]:
+def _ranges(memory: Matrix) -> tuple[Vector, Vector]:
     """Of the rows that were learned from, so that one outlier does not widen them."""
     return memory[..., NOW].min(axis=0), np.maximum(
         memory[..., NOW].max(axis=0), memory[..., NOW].min(axis=0) + 1e-6
@@ -146,7 +151,7 @@ def _start_up(
         for past in (0, min(series.ages[last] - START_UP, 4 * _RUN_UP)):
             ages = np.arange(past + START_UP)
             own = values[last - len(ages) : last].copy()
-            both.append(remember_rows(own, ages, series.turns, scale, ages[past:].copy(), inputs))
+            both.append(remember_rows(own, ages, _turns(series), scale, ages[past:].copy(), inputs))
         (fresh, _), (full, variables) = both
         modes = np.zeros(START_UP, dtype=int)
         for number, (parent, variable, threshold) in enumerate(splits, 1):
