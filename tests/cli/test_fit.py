@@ -98,5 +98,7 @@ def test_what_the_engineer_knows_goes_into_the_model_and_the_report(cli, healthy
     assert (model.acts_on, model.steady) == ({"power, main": {"top": 1}}, {"spare": 0})
     assert cli("check", "model.yaml").code == 0
     results = ("--out", "results.csv", "--plot", "results.svg")
-    assert cli("replay", "model.yaml", "healthy.csv", *results).code == 0
+    code, out, err = cli("replay", "model.yaml", "healthy.csv", *results)
+    assert code == 0
+    assert "Not watched: 100 samples (12.5%)." in out + err
     assert pd.read_csv("results.csv")["watched"].tolist() == [1] * 700 + [0] * 100

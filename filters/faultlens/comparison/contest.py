@@ -1,6 +1,7 @@
 """Running every estimator that applies on the same trials."""
 
 from collections.abc import Callable
+from dataclasses import replace
 
 from faultlens.checking import check
 from faultlens.checking.assumptions import no_unknowns
@@ -29,6 +30,7 @@ def compare(
         runs = 3 if model.faults else 1  # the search for an undeclared fault's cause is slow
     if not 1 <= runs <= MOST_RUNS:
         raise DataError(f"A comparison takes 1 to {MOST_RUNS:,} runs.", field="runs")
+    model = replace(model, running=None)  # A simulated plant never stops.
     reports = {name: check(model.with_estimator(name)) for name in ESTIMATORS}
     usable = [name for name, report in reports.items() if report.ok]
     if not usable:

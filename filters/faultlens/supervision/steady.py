@@ -18,7 +18,7 @@ _RESIZE_EVERY = 32  # samples, as for other faults
 
 _SIGNAL = record(
     away=np.int64,  # samples in a row off its value, while the plant runs
-    back=np.int64,  # likewise, on it
+    back=np.int64,  # likewise, on it; counted to just past the off delay
     since=np.int64,  # the time at which it last left it
 )
 
@@ -52,6 +52,11 @@ class SteadySignals:
     def standing(self) -> list[Episode]:
         return [episode for episode in self._episodes.active.values() if episode.usual is not None]
 
+    @property
+    def at_rest(self) -> bool:
+        """Whether all have been on their values for longer than the off delay."""
+        return bool((self.state["back"] > self._model.alarms.off_delay).all())
+
     def count(self, readings: Matrix, runs: Mask) -> tuple[Integers, Integers]:
         """Each signal's `away` and `back` at each row. runs: whether the plant does."""
         off = ~np.isnan(readings) & (readings != list(self._model.steady.values()))
@@ -60,6 +65,7 @@ class SteadySignals:
             off[:, column] &= ~is_rounding(readings[:, column], value)
         away = _in_a_row(off & runs[:, None], self.state["away"])
         back = _in_a_row(~off & runs[:, None], self.state["back"])
+        back = np.minimum(back, self._model.alarms.off_delay + 1)
         self.state["away"], self.state["back"] = away[-1], back[-1]
         return away, back
 

@@ -22,16 +22,22 @@ class Supervisor:
         names = (*model.steady, *(model.running.names if model.running else ()))
         self._columns = [model.signals.index(name) for name in names]
         self._last = np.full(len(names), np.nan)
+        self._at_rest = False  # whether the same values again would change nothing
 
     def stretches(self, times: Integers, values: Matrix) -> Iterator[slice]:
         """The batch in pieces. Each must be filtered before the next is asked for."""
         steady, pipeline = self._steady, self._pipeline
-        columns = held(values[:, self._columns], self._last)
+        columns = values[:, self._columns]
+        if self._at_rest and ((columns == self._last) | np.isnan(columns)).all():
+            yield slice(None)
+            return
+        columns = held(columns, self._last)
         self._last[:] = columns[-1]
         readings, switches = columns[:, : len(steady.state)], columns[:, len(steady.state) :]
         runs = self._running.holds(switches) if self._running else np.ones(len(times), np.bool_)
         away, back = steady.count(readings, runs)
         moved, due = away.sum(axis=1) > 0, steady.due(away, back)
+        self._at_rest = not runs[-1] or steady.at_rest
         changes = due[1:] | (runs[1:] != runs[:-1]) | (moved[1:] != moved[:-1])
         starts = [0, *(row + 1 for row in places(changes))]
         for row, end in zip(starts, [*starts[1:], len(times)], strict=True):

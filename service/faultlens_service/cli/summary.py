@@ -25,7 +25,7 @@ class Summary:
     def __init__(self, model: Model, spool: Spool) -> None:
         self._model, self._spool = model, spool
         self.samples = 0
-        self._filtered = 0
+        self._filtered = self._unwatched = 0
         self._first = self._last = 0.0
         self._blind: Counter[str] = Counter()  # samples with no estimate, by fault
 
@@ -36,6 +36,8 @@ class Summary:
             self._last = times[-1]
         for fault in self._model.faults:
             self._blind[fault.name] += int(np.isnan(results[f"fault.{fault.name}"]).sum())
+        if "watched" in results.fields:
+            self._unwatched += len(times) - int(results["watched"].sum())
         self._filtered += len(times)
         self.samples += len(times) + len(results.skipped)
 
@@ -59,6 +61,9 @@ class Summary:
             name for name, seen in zip(model.signals, spool.seen, strict=True) if not seen
         ]:
             yield f"No values for: {_some(empty)}."
+        if self._unwatched:
+            share = self._unwatched / self._filtered
+            yield f"Not watched: {counted(self._unwatched, 'sample')} ({share:.1%})."
         for name, blind in self._blind.items():
             if blind > max(self._filtered // 10, len(model.states)):
                 yield f"The data cannot tell {name} at {blind / self._filtered:.0%} of the samples."
