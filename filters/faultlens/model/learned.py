@@ -44,7 +44,7 @@ class Learned(NamedTuple):
     margin: Vector  # (1,): the factor on the lead that it takes to name one part
     resolution: Vector  # by output: the power of ten that its readings were rounded to, or 0
     longest_run: Vector  # of repeats, resting values aside
-    unseen_move: Matrix  # the most that its virtual sensor moved during such a run, and at rest
+    unseen_move: Vector  # the most that its virtual sensor moved during such a run
     resting: Matrix  # values at which it rests, in the user's units; NaN for none
 
 
@@ -66,8 +66,7 @@ def _shapes(modes: int, inputs: int, outputs: int) -> dict[str, tuple[int, ...]]
         "start_up": (START_UP,),
         "misfit": (3,),
         "margin": (1,),
-        **dict.fromkeys(("resolution", "longest_run"), (outputs,)),
-        "unseen_move": (outputs, 2),
+        **dict.fromkeys(("resolution", "longest_run", "unseen_move"), (outputs,)),
         "resting": (outputs, RESTING_VALUES),
     }
 

@@ -21,6 +21,7 @@ _REVIEWS, _LONGEST_WAIT = 8, 16  # in an episode's age so far; and samples
 _CALM = 24  # samples with a normal misfit, which end an episode that no part explains
 _SECOND_FAULT = 2.0  # times its limit: the evidence for a fault beside a provisional one
 _PLAIN = 3.0  # times its limit: the evidence for a fault where the inputs are unfamiliar
+_PROBATION, _PROBATION_SHARE = 24, 0.3  # samples; and the share of a limit that starts one
 _SOME_SUPPORT = 1.0  # the least evidence, a window after a gap, that a fault is still there
 
 
@@ -50,7 +51,7 @@ class Events:
         elif self._terms.provisional is not None:
             if familiar and event is not None and not self._follow_second(event):
                 self._sharpen(event)
-        elif clock["share"] > 1.0:
+        elif not self._is_on_probation() and clock["share"] > 1.0:
             self._begin()
         elif event is not None or (familiar and clock["upset"] >= clock["on_delay"]):
             event = event or self._open(watcher.time - int(clock["upset"] - 1) * watcher.period)
@@ -271,12 +272,32 @@ class Events:
         parts["held"], parts["support"], parts["recovery"] = parts["limit"] > 0, 0.0, 0.0
 
     def leave_unfamiliar(self) -> None:
-        """What was gathered there is the model's error, unless it has been named."""
-        if self._terms.provisional is None:
-            self._watcher.forget_evidence()
+        """What was gathered there may be the model's error, so it counts only if more comes."""
+        clock, bank = self._clock, self._banks[0]
+        if self._terms.provisional is None and clock["early_share"] > _PROBATION_SHARE:
+            clock["probation_until"] = self._watcher.now + _PROBATION
+            clock["probation_from"] = bank["evidence"][bank["age"] > 0].max()
+            self._watcher.review_in(_PROBATION)
+
+    def _is_on_probation(self) -> bool:
+        clock, bank = self._clock, self._banks[0]
+        if self._watcher.now < clock["probation_until"]:
+            self._watcher.review_in(int(clock["probation_until"]) - self._watcher.now)
+            return not clock["unfamiliar"]
+        if clock["probation_from"] > 0 and self._terms.provisional is None:
+            if (
+                bank["evidence"][bank["age"] > 0].max(initial=0.0)
+                < clock["probation_from"] + RECOVERED
+            ):
+                self._watcher.forget_evidence()
+        clock["probation_from"] = 0.0
+        return False
 
     def explain(self) -> bool:
         """Whether the control charts only see what is known already."""
         now = self._watcher.now
         standing = self._at("provisional", "settled", "frozen")
-        return bool(standing or self._clock["coarse"] or now < self._clock["echo_until"])
+        # Where the plant has several modes, the linear model is known to be wrong.
+        return len(self._watcher.learned.whitening) > 1 or bool(
+            standing or self._clock["coarse"] or now < self._clock["echo_until"]
+        )

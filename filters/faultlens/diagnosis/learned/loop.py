@@ -8,7 +8,7 @@ from faultlens.arrays import Integers, Matrix, Records, Vector
 from faultlens.diagnosis.learned import bank, faults
 from faultlens.diagnosis.learned.bank import GAIN, Evidence, Tests, advance, misfit
 from faultlens.diagnosis.learned.faults import Faults, subtract
-from faultlens.diagnosis.learned.memory import LAST, NOW, WARM_UP, push, push_all
+from faultlens.diagnosis.learned.memory import FAST, LAST, NOW, WARM_UP, push, push_all
 from faultlens.diagnosis.learned.predictor import (
     Nuisances,
     Predictor,
@@ -46,6 +46,8 @@ _RETURNED = 0.25  # of its size: what may be left of it at the next sample
 _TRUSTED_VARIANCE = 2.0  # with more, the virtual sensors cannot prove a sensor frozen
 _UNKNOWN = 1e8  # the variance of a missing reading
 _LONG_ABSENCE = 4  # samples, from which the stand-in values' error is a lasting one
+_ROUNDING = 4.0  # a step squared over this is the variance of a value that flickers between two
+_PASSING = 4.0  # times its variance, for the stand-in values in the last few samples
 _LASTING = 64.0  # times its variance, since a lasting error does not average out
 _MISFIT_WEIGHT, _MISFIT_CEILING = 0.2, 1.5  # of the newest sample; and times the chart's limit
 _CONTRIBUTION_WEIGHT = 0.02
@@ -58,6 +60,8 @@ CLOCK = record(
     gap_at=np.int64,  # the first sample after the last long gap
     review_at=np.int64,
     echo_until=np.int64,  # the linear filter still rings from a fault that has ended
+    probation_until=np.int64,  # after unfamiliar inputs, the bank must gain evidence by then
+    probation_from=np.float64,  # its most evidence at their end
     blind_until=np.int64,  # a frozen sensor has only just been left out
     on_delay=np.int64,
     mode=np.int64,
@@ -174,18 +178,20 @@ def _find_nuisances(loop: Loop, mode: int) -> None:
     nuisances.number[0], clock["coarse"] = 0, False
     for i in range(len(sensors)):
         sensor, part = sensors[i], inputs + i
-        rounding, before = sensor["rounding"] ** 2, nuisances.number[0]
+        rounding, long = sensor["rounding"] ** 2 / _ROUNDING, sensor["absent"] >= _LONG_ABSENCE
         clock["coarse"] |= rounding * grams[part, NOW, NOW] > 1.0
         if sensor["absent"] or rounding > 0.0:
             add_nuisance(
                 nuisances, effects, part, (NOW, LAST), _UNKNOWN if sensor["absent"] else rounding
             )
-        if sensor["doubt"] > 0.0 or nuisances.number[0] > before:
+        for lag in range(LAST, FAST if long or rounding > 0.0 else LAST + (sensor["doubt"] > 0.0)):
             add_nuisance(
-                nuisances, effects, part, (LAST, LAST + 1), 1e-12 + 4 * sensor["doubt"] + rounding
+                nuisances, effects, part, (lag, lag + 1), _PASSING * sensor["doubt"] + rounding
             )
-            lasting = rounding / 12 + sensor["doubt"] * (sensor["absent"] >= _LONG_ABSENCE)
-            add_nuisance(nuisances, effects, part, (LAST, MEMORY), 1e-12 + _LASTING * lasting)
+        if long or rounding > 0.0:
+            lasting = _LASTING * (rounding + sensor["doubt"] * long)
+            add_nuisance(nuisances, effects, part, (LAST, MEMORY), lasting)
+            add_nuisance(nuisances, effects, part, (NOW, MEMORY), lasting)
     if nuisances.number[0] > 0:
         reduce_grams(nuisances, effects, grams)
 
@@ -372,7 +378,12 @@ def _step(loop: Loop, values: Vector, real: bool) -> tuple[int, bool]:
     if judged and clock["unfamiliar"] == 0:
         _follow_misfit(loop, evidence)
         notable |= clock["upset"] == clock["on_delay"]
-    notable |= judged and not provisional and clock["share"] > 1.0
+    notable |= (
+        judged
+        and not provisional
+        and clock["share"] > 1.0
+        and clock["count"] >= clock["probation_until"]
+    )
     notable |= _follow_frozen(loop, mode, ready)
     clock["mode"] = mode
     clock["age"] += 1

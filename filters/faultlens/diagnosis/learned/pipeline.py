@@ -18,7 +18,7 @@ from faultlens.diagnosis.learned.frozen import FrozenSensors
 from faultlens.diagnosis.learned.loop import FIRST_OUTPUT, FROZEN, WATCHED
 from faultlens.diagnosis.learned.watcher import Watcher
 from faultlens.diagnosis.pipeline import Pipeline
-from faultlens.diagnosis.state import Pause
+from faultlens.diagnosis.state import Mode, Pause
 
 
 class LearnedPipeline(Pipeline):
@@ -91,9 +91,10 @@ class LearnedPipeline(Pipeline):
             return
         before = set(self.episodes.active)
         self._frozen.follow()
-        self._events.follow(
-            charts_raised=bool(self.filter.detectors.charts.state.chart["raised"][0])
+        charted = (
+            len(self.watcher.learned.whitening) == 1 and self.filter.mode == Mode.OUT_OF_CONTROL
         )
+        self._events.follow(charts_raised=charted)
         if before != self.episodes.active.keys():
             self.exceedances.drop_all()  # They were this fault's beginning, or its end.
         self.episodes.publish()

@@ -14,7 +14,7 @@ _LEAST_RUN, _RUN_FACTOR = 10, 4  # repeats, and times the longest healthy run: f
 _MOVED_RUN = 4  # repeats, from which a move of the virtual sensor counts
 _MOVE_FACTOR, _MOVE_SIGMAS = 2.0, 4.0  # times the most on healthy records, and of its own error
 _ERROR_SLACK = 0.2  # of a known error: how far off its estimate may be
-_GRID_CHANGES = 4  # new values in a row on a grid; by chance that is once in 10,000
+_GRID_CHANGES = 6  # new values in a row on a grid; by chance that is once in a million
 _FINEST, _COARSEST = 1e-5, 4.0  # of a signal's standard deviation: the grids that are looked for
 _OFF_GRID = 1e-4  # of a step: a float32 on its way through a historian loses no more
 
@@ -23,13 +23,13 @@ SENSOR = record(
     repeats=np.int64,
     since=np.int64,  # the time at which `previous` first came
     expected=np.float64,  # the virtual sensor then
-    moved=np.dtype((np.float64, 2)),  # as `Learned.unseen_move`; only a fit reads it
+    moved=np.float64,  # as `Learned.unseen_move`; only a fit reads it
     frozen=np.bool_,  # the reading is left out until it changes
     thawed=np.bool_,
     fresh=np.int64,  # values since it was last frozen
-    grid=np.float64,  # the power of ten that its last values were all multiples of
-    trial_grid=np.float64,  # a coarser one, which `on_trial` values in a row have been on
-    on_trial=np.int64,
+    # For each of its last values but zero, the largest power of ten that it is a multiple of.
+    grids=np.dtype((np.float64, _GRID_CHANGES)),
+    changes=np.int64,
     rounding=np.float64,  # the step, standardised, where it is coarser than in the records
     absent=np.int64,  # samples in a row without a usable reading
     doubt=np.float64,  # the variance of the values that stood in for those
@@ -42,13 +42,13 @@ class Sensors(NamedTuple):
     scale: Vector
     resolution: Vector
     longest_run: Vector
-    unseen_move: Any
+    unseen_move: Vector
     resting: Any
 
 
 def make_sensors(learned: Learned, inputs: int) -> Sensors:
     state = np.zeros(len(learned.resolution), SENSOR)
-    state["previous"], state["grid"], state["trial_grid"] = np.nan, np.inf, np.inf
+    state["previous"] = np.nan
     limits = learned.resolution, learned.longest_run, learned.unseen_move, learned.resting
     return Sensors(state, learned.scale[inputs:].copy(), *(array.copy() for array in limits))
 
@@ -72,31 +72,31 @@ def take_reading(sensor: Any, value: float, scale: float, time: int) -> None:
     sensor["thawed"] = sensor["frozen"]
     sensor["fresh"] = 1 if sensor["frozen"] else sensor["fresh"] + 1
     sensor["previous"], sensor["repeats"], sensor["since"], sensor["frozen"] = value, 0, time, False
-    grid = grid_of(value, scale)
-    if grid > 2 * sensor["grid"]:
-        sensor["trial_grid"], sensor["on_trial"] = (
-            min(sensor["trial_grid"], grid),
-            sensor["on_trial"] + 1,
-        )
-        grid = sensor["trial_grid"] if sensor["on_trial"] >= _GRID_CHANGES else sensor["grid"]
-    if grid != sensor["grid"] or grid_of(value, scale) <= 2 * grid:
-        sensor["trial_grid"], sensor["on_trial"] = np.inf, 0
-    sensor["grid"] = grid
+    if value != 0.0:
+        sensor["grids"][sensor["changes"] % _GRID_CHANGES] = grid_of(value, scale)
+        sensor["changes"] += 1
 
 
 @hot_routine
 def follow_rounding(sensors: Sensors) -> None:
     """An export rounds all its columns alike, so a signal that seldom moves goes with the most."""
-    state, coarser, common = sensors.state, 0, np.inf
+    state, votes, common = sensors.state, 0, np.inf
     for i in range(len(state)):
-        if 2 * sensors.resolution[i] < state[i]["grid"] < np.inf:
-            coarser, common = coarser + 1, min(common, state[i]["grid"])
-    for i in range(len(state)):
-        grid = state[i]["grid"]
-        if 2 * coarser > len(state) and grid < common and state[i]["on_trial"] > 0:
-            grid = min(common, state[i]["trial_grid"])
-        is_coarser = 2 * sensors.resolution[i] < grid < np.inf
+        grid = np.inf
+        for k in range(_GRID_CHANGES):
+            grid = min(grid, state[i]["grids"][k])
+        is_coarser = grid > 2 * sensors.resolution[i]
         state[i]["rounding"] = grid / sensors.scale[i] if is_coarser else 0.0
+        votes += 1 if is_coarser else -int(state[i]["changes"] >= _GRID_CHANGES)
+        common = min(common, grid) if is_coarser else common
+    for i in range(len(state) * (votes > 0)):
+        steps = state[i]["previous"] / common
+        if (
+            common > 2 * sensors.resolution[i]
+            and abs(steps) > 0
+            and abs(steps - np.rint(steps)) < _OFF_GRID
+        ):
+            state[i]["rounding"] = max(state[i]["rounding"], common / sensors.scale[i])
 
 
 @hot_routine
@@ -129,15 +129,17 @@ def looks_frozen(
     sensor, longest = sensors.state[output], sensors.longest_run[output]
     if sensor["repeats"] == 0:
         sensor["expected"] = expected
-    if sensor["repeats"] < _MOVED_RUN or (
-        error != 0.0 and rests(sensors, output, error) and not rests(sensors, output, 0.0)
+    if (
+        sensor["repeats"] < _MOVED_RUN
+        or rests(sensors, output, 0.0)
+        or rests(sensors, output, error)
     ):
         return False
-    resting, moved = int(rests(sensors, output, 0.0)), abs(expected - sensor["expected"])
-    sensor["moved"][resting] = max(sensor["moved"][resting], moved)
-    usual = max(_MOVE_FACTOR * sensors.unseen_move[output, resting], _MOVE_SIGMAS * sigma)
+    moved = abs(expected - sensor["expected"])
+    sensor["moved"] = max(sensor["moved"], moved)
+    usual = max(_MOVE_FACTOR * sensors.unseen_move[output], _MOVE_SIGMAS * sigma)
     step = max(sensor["rounding"], sensors.resolution[output] / sensors.scale[output])
     if trusted and moved > usual + 2 * step and is_long_still(sensors, output):
         return True
     lively = (trusted or longest < _MOVED_RUN) and sensor["rounding"] < sigma / _LEAST_RUN
-    return bool(lively and not resting and sensor["repeats"] >= _LEAST_RUN + _RUN_FACTOR * longest)
+    return bool(lively and sensor["repeats"] >= _LEAST_RUN + _RUN_FACTOR * longest)

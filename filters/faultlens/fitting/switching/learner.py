@@ -78,7 +78,7 @@ def learn_switching(series: Series, progress: Callable[[float], None]) -> Learne
         start_up=np.ones(START_UP),
         misfit=np.array([0.0, 0.0, np.inf]),
         margin=np.ones(1),
-        unseen_move=np.zeros((signals - inputs, 2)),
+        unseen_move=np.zeros(signals - inputs),
         **_habits(series, scale[inputs:]),
     )
     overall = covariance(whole.errors)

@@ -15,7 +15,7 @@ from faultlens.model.plant import AlarmSettings
 _CALM_SHARE = 0.99  # of healthy samples, below the level that clears
 # A model of n rows has its levels wrong by about 1/√n, so evidence builds up at about this over n a
 # sample, even where the few blocks agreed. It was chosen with the field trial in view.
-_LEVEL_DOUBT = 25.0
+_LEVEL_DOUBT = 50.0
 _LEAST_CALM = 0.3  # white Gaussian innovations stay below about this
 
 # The trial of naming: so many faults, each after some healthy rows.
