@@ -22,6 +22,11 @@ _CALM = 24  # samples with a normal misfit, which end an episode that no part ex
 _SECOND_FAULT = 2.0  # times its limit: the evidence for a fault beside a provisional one
 _PLAIN = 3.0  # times its limit: the evidence for a fault where the inputs are unfamiliar
 _PROBATION, _PROBATION_SHARE = 24, 0.3  # samples; and the share of a limit that starts one
+_SHARP = 16  # samples: a fault that was raised so soon was seen as it came
+_FADED, _FIRM = (
+    0.5,
+    1.25,
+)  # times its limit: a gradual fault ends below one, and settles past the other
 _SOME_SUPPORT = 1.0  # the least evidence, a window after a gap, that a fault is still there
 
 
@@ -150,7 +155,8 @@ class Events:
         if verdict.part in self._terms.settled_parts():
             return
         self._name(event, verdict)
-        if age >= WINDOW and verdict.fits:
+        sharp = event.raised - event.start <= _SHARP * self._watcher.period
+        if age >= WINDOW and verdict.fits and (sharp or self._clock["share"] > _FIRM):
             self._settle(event)
 
     def _settle(self, event: Episode) -> None:
@@ -222,7 +228,10 @@ class Events:
         term, calm = self._terms.provisional, self._clock["calm"]
         part = None if term is None else self._terms.parts[term["part"]]
         if event.kind != "model_mismatch":
-            return part is not None and bool(part["recovery"] > part["limit"])
+            # What came gradually must go on gathering evidence, as fast as its limit grows.
+            gradual = event.raised - event.start > _SHARP * self._watcher.period
+            faded = gradual and self._clock["share"] < _FADED and self._clock["age"] > SETTLED
+            return part is not None and bool(faded or part["recovery"] > part["limit"])
         gone = part is None or part["recovery"] > RECOVERED or calm >= _CALM
         return bool(gone and calm >= self._design.calibration.off_delay and not charts_raised)
 

@@ -18,6 +18,7 @@ _PENALTY = 3.0  # a bias is the plainest account, so any other shape must be 20 
 
 # These were chosen with the field trial in view.
 _USUAL_SPAN = SPANS.index(64)
+_RECENT_SPAN, _USUAL_SHARE = SPANS.index(256), 0.5
 _LEAD_OF_LIMIT = 0.05  # healthy records sway the evidence, so a lead must grow with its limit
 _GRADUAL_LEAD = 0.05  # of the evidence: with no step to see, it rests on the slow dynamics
 _UNSEEN_ONSET_LEAD = 0.3  # of the evidence, for a fault that was there from the first sample
@@ -53,6 +54,9 @@ def rank(watcher: Watcher, bank: Records, favoured: list[int]) -> Verdict:
     """favoured: parts that have a fault. A change in that is likelier than a new one."""
     tests, learned, clock = watcher.loop.tests, watcher.learned, watcher.clock
     scores = bank["evidence"] - _PENALTY * (tests.shapes != STEP)[:, None]
+    # Over a long span even a healthy plant gathers evidence, and a new event must not pay for that.
+    usual = np.median(tests.limits, axis=0)
+    scores -= _USUAL_SHARE * np.maximum(usual - usual[_RECENT_SPAN], 0.0)
     scores[bank["age"] < clock["on_delay"]] = _NO_EVIDENCE
     by_part = np.full(len(learned.centre), _NO_EVIDENCE)
     np.maximum.at(by_part, tests.parts, scores.max(axis=1))

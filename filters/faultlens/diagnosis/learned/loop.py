@@ -47,6 +47,7 @@ _TRUSTED_VARIANCE = 2.0  # with more, the virtual sensors cannot prove a sensor 
 _UNKNOWN = 1e8  # the variance of a missing reading
 _LONG_ABSENCE = 4  # samples, from which the stand-in values' error is a lasting one
 _ROUNDING = 4.0  # a step squared over this is the variance of a value that flickers between two
+_GROSS, _LARGE_STEP = 4.0, 0.1  # times a virtual sensor's error, and of a standard deviation
 _PASSING = 4.0  # times its variance, for the stand-in values in the last few samples
 _LASTING = 64.0  # times its variance, since a lasting error does not average out
 _MISFIT_WEIGHT, _MISFIT_CEILING = 0.2, 1.5  # of the newest sample; and times the chart's limit
@@ -118,6 +119,19 @@ class Loop(NamedTuple):
 
 
 @hot_routine
+def _is_only_rounding(loop: Loop, output: int, value: float) -> bool:
+    """The other signals know it far better than its digits do, and it does not contradict them."""
+    sensor, clock = loop.sensors.state[output], loop.clock[0]
+    coarse = sensor["rounding"] > _GROSS * loop.predictor.virtual_sigma[clock["mode"], output]
+    sensor["masked"] = (
+        coarse
+        and sensor["rounding"] > _LARGE_STEP
+        and abs(value - loop.shadow[output, NOW]) < _GROSS * sensor["rounding"]
+    )
+    return bool(sensor["masked"])
+
+
+@hot_routine
 def _take(loop: Loop, values: Vector, real: bool) -> bool:
     """Returns whether any output can be used. A step inside a short gap is not `real`."""
     ranges, clock, sensors = loop.ranges, loop.clock[0], loop.sensors.state
@@ -129,7 +143,9 @@ def _take(loop: Loop, values: Vector, real: bool) -> bool:
             sensor = sensors[j - inputs]
             if not np.isnan(value):
                 take_reading(sensor, values[j], ranges.scale[j], clock["time"])
-            known = known and not sensor["frozen"]
+            known = (
+                known and not sensor["frozen"] and not _is_only_rounding(loop, j - inputs, value)
+            )
             if known and sensor["absent"] >= _LONG_ABSENCE:  # Its stand-ins were off by about this.
                 step = value - loop.memory[j, NOW]
                 for k in range(MEMORY):
@@ -180,6 +196,7 @@ def _find_nuisances(loop: Loop, mode: int) -> None:
         sensor, part = sensors[i], inputs + i
         rounding, long = sensor["rounding"] ** 2 / _ROUNDING, sensor["absent"] >= _LONG_ABSENCE
         clock["coarse"] |= rounding * grams[part, NOW, NOW] > 1.0
+        rounding *= sensor["absent"] == 0
         if sensor["absent"] or rounding > 0.0:
             add_nuisance(
                 nuisances, effects, part, (NOW, LAST), _UNKNOWN if sensor["absent"] else rounding
@@ -204,7 +221,9 @@ def _stand_in(loop: Loop, mode: int) -> None:
     for i in range(len(sensors)):
         sensor, part = sensors[i], inputs + i
         push(loop.shadow[i], loop.virtual[i], loop.clock[0]["age"])
-        if sensor["frozen"] and sensor["absent"] == 1:  # Its last readings were wrong already.
+        if (sensor["frozen"] or sensor["masked"]) and sensor[
+            "absent"
+        ] == 1:  # Its last readings were wrong already.
             sensor["absent"], sensor["doubt"] = _LONG_ABSENCE, predictor.virtual_sigma[mode, i] ** 2
             for k in range(MEMORY):
                 loop.memory[part, k] = loop.shadow[i, k] + loop.faults.errors[part, k]

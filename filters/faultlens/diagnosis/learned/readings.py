@@ -31,6 +31,7 @@ SENSOR = record(
     grids=np.dtype((np.float64, _GRID_CHANGES)),
     changes=np.int64,
     rounding=np.float64,  # the step, standardised, where it is coarser than in the records
+    masked=np.bool_,  # that makes its reading useless
     absent=np.int64,  # samples in a row without a usable reading
     doubt=np.float64,  # the variance of the values that stood in for those
     contribution=np.float64,  # an EWMA of its share in the misfit

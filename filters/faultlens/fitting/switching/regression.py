@@ -22,7 +22,7 @@ _FREE_CONSTANT = 30.0  # so large a regressor is hardly penalised
 _USUAL_SQUARES = 3.0  # a row with a larger mean square error is weighted down to this
 _TAMED_SQUARES = 9.0  # likewise, in a covariance
 _SHRINKAGE, _FEW_ROWS_SHRINKAGE = 2e-3, 0.3  # of a covariance towards its diagonal
-_LEAST_VARIANCE = 1e-6  # of a signal's: no sensor is trusted further
+_LEAST_VARIANCE = 1e-5  # of a signal's: no sensor is trusted further
 
 # From a memory to band-pass terms, which are far less alike: the newest change, the last value, two
 # earlier changes, and the steps from each time scale to the next.
