@@ -233,14 +233,17 @@ def _stand_in(loop: Loop, mode: int) -> None:
             sensor["doubt"] = sensor["doubt"] / 4 if sensor["doubt"] > 1e-12 else 0.0
             continue
         value = full.memory[part, NOW] - reading_error(full, predictor, mode, loop.nuisances, i)
-        if sensor["absent"] >= _LONG_ABSENCE or loop.clock[0]["age"] < WARM_UP:
-            value += (loop.virtual[i] - value) / _LONG_ABSENCE
+        # A prediction from its own stand-ins need not be stable, and a virtual sensor is.
+        most = predictor.virtual_sigma[mode, i] ** 2
+        long = sensor["absent"] >= _LONG_ABSENCE or loop.clock[0]["age"] < WARM_UP
+        value += (loop.virtual[i] - value) * (1.0 if long else min(1.0, sensor["doubt"] / most))
         span = loop.ranges.high[part] - loop.ranges.low[part]
         value = max(loop.ranges.low[part] - span, min(value, loop.ranges.high[part] + span))
-        change, most = value - full.memory[part, NOW], predictor.virtual_sigma[mode, i] ** 2
+        change = value - full.memory[part, NOW]
         for memory in (loop.memory, settled.memory, full.memory):
             memory[part, NOW] += change
-        sensor["doubt"] = min(2 * sensor["doubt"] + 1 / predictor.grams[mode, part, NOW, NOW], most)
+        grown = 2 * sensor["doubt"] + 1 / predictor.grams[mode, part, NOW, NOW]
+        sensor["doubt"] = most if long else min(grown, most)
 
 
 @hot_routine
