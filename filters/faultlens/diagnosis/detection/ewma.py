@@ -113,6 +113,7 @@ class ControlCharts(NamedTuple):
     per_sigma: Vector  # turns Ω e into residuals
     whitener: Matrix
     means: Vector  # scratch space
+    share: Vector  # (1,): at the last sample, the largest statistic as a share of its limit
     n_sigma: float
     on_delay: int
     off_delay: int
@@ -131,6 +132,7 @@ class ControlCharts(NamedTuple):
             np.where(sight > RANK_TOLERANCE, 1 / np.maximum(sight, RANK_TOLERANCE), 0.0),
             _shift_whitener(parity, [*map(names.index, limits.drifting)]) if limits else np.eye(0),
             np.zeros(charted),
+            np.zeros(1),
             calibration.n_sigma,
             calibration.on_delay,
             calibration.off_delay,
@@ -151,15 +153,19 @@ class ControlCharts(NamedTuple):
     @hot_routine
     def scan(self, sample: Sample) -> int:
         chart, signals = self.state.chart[0], self.state.signals
-        tested, aberrant = False, False
+        tested, largest = False, 0.0
         for i in range(len(signals)):
             tested |= not np.isnan(sample.residual[i])
-            aberrant |= abs(sample.residual[i]) > self.n_sigma
+            if abs(sample.residual[i]) > largest:
+                largest = abs(sample.residual[i])
+        aberrant, self.share[0] = largest > self.n_sigma, 0.0
         if not tested:  # Missing data is no evidence either way.
             return 0
         scatter = _follow_scatter(self, sample)
         shift, worst = _follow_means(self)
         high = aberrant or scatter > self.scatter[_RAISE] or shift > self.shift[_RAISE] or worst > 1
+        charted = max(scatter / self.scatter[_RAISE], shift / self.shift[_RAISE], worst)
+        self.share[0] = max(charted, largest / self.n_sigma)
         quiet = scatter <= self.scatter[_CLEAR] and shift <= self.shift[_CLEAR]
         quiet = quiet and worst <= _SIGNAL_CLEAR and not aberrant
 

@@ -15,7 +15,7 @@ from faultlens.diagnosis.alarms.episodes import Episodes
 from faultlens.diagnosis.design import Design
 from faultlens.diagnosis.learned.events import Events
 from faultlens.diagnosis.learned.frozen import FrozenSensors
-from faultlens.diagnosis.learned.loop import FIRST_OUTPUT, FROZEN, WATCHED
+from faultlens.diagnosis.learned.loop import EVIDENCE, FIRST_OUTPUT, FROZEN, WATCHED
 from faultlens.diagnosis.learned.watcher import Watcher
 from faultlens.diagnosis.pipeline import Pipeline
 from faultlens.diagnosis.state import Mode, Pause
@@ -73,6 +73,7 @@ class LearnedPipeline(Pipeline):
         watched = self._alarm_column + 1
         table[:, self._alarm_column - 1] += own[:, FROZEN]
         table[:, watched] *= own[:, WATCHED]
+        own[:, EVIDENCE] = np.fmax(own[:, EVIDENCE], table[:, watched + 1])  # the control charts'
         table[:, watched + 1 :] = np.where(table[:, [watched]] > 0, own[:, WATCHED + 1 :], np.nan)
         if len(distrusted):
             distrusted |= (np.abs(corrected - values) > 0)[

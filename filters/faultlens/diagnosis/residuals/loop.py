@@ -101,7 +101,9 @@ def _remember(history: History, slot: int, sample: Sample, stuck: Records) -> No
 
 
 @hot_routine
-def _write(table: Matrix, row: int, reported: Reported, gains: Gains, sample: Sample) -> None:
+def _write(
+    table: Matrix, row: int, reported: Reported, gains: Gains, sample: Sample, evidence: float
+) -> None:
     results, clock, first = table[row], sample.clock[0], 1 + 2 * len(reported.places)
     estimates, residuals, rejected = results[1:first], results[first:], 0
     for i in range(len(reported.places)):
@@ -117,6 +119,8 @@ def _write(table: Matrix, row: int, reported: Reported, gains: Gains, sample: Sa
     counts[0], counts[1] = rejected, clock["alarms"]
     if len(counts) > 2:
         counts[2] = clock["mode"] < Mode.SUSPENDED
+    if len(counts) > 3:
+        counts[3] = evidence
 
 
 @hot_routine
@@ -187,7 +191,7 @@ def filter_samples(
         clock["triggers"] = triggers
 
         _remember(history, count % WINDOW, sample, stuck)
-        _write(table, row, reported, gains, sample)
+        _write(table, row, reported, gains, sample, detectors.charts.share[0])
         for i in range(dropped.shape[1] if len(dropped) else 0):
             dropped[row, i] = sample.dropped[i]
         if _needs_a_decision(sample, count):
