@@ -57,6 +57,7 @@ class _StoredState(Collector):
             active = alarms.active(connection)
             refused = set_aside.totals(connection)
         yield from _estimates(fleet, latest)
+        yield from _watching(fleet, latest)
         yield from _alarms(fleet, active)
         yield from _totals(fleet)
         yield _latency(fleet)
@@ -99,6 +100,19 @@ def _estimates(fleet: list[Plant], latest: dict[int, Block]) -> Iterator[Metric]
                 family.add_metric([plant.id, searchable(name)], value)
     yield from values.values()
     yield from sigmas.values()
+
+
+def _watching(fleet: list[Plant], latest: dict[int, Block]) -> Iterator[Metric]:
+    watched = _gauge("watched", "1 if the latest sample was judged, and 0 if not.")
+    evidence = _gauge("evidence", "The largest test statistic, as a share of its limit.")
+    for plant in fleet:
+        if plant.key in latest:
+            block = latest[plant.key]
+            result = dict(zip(block.names, block.values[0].tolist(), strict=True))
+            watched.add_metric([plant.id], result.get("watched", 1))
+            if not math.isnan(share := result.get("evidence", math.nan)):
+                evidence.add_metric([plant.id], share)
+    yield from (watched, evidence)
 
 
 def _alarms(fleet: list[Plant], active: dict[str, list[AlarmRecord]]) -> Iterator[Metric]:

@@ -49,7 +49,8 @@ def test_from_a_csv_file_to_an_acknowledged_alarm(page, service):
     page.get_by_role("link", name="Sensor fault: b").click()
     expect(page.locator(".facts")).to_contain_text(re.compile(r"Size\+(4\.9|5(\.0|\s))"))
     expect(page.locator(".facts")).to_contain_text("t = 400 s")
-    expect(page.locator("figcaption").first).to_contain_text("b measurement")
+    expect(page.locator("figcaption").first).to_contain_text("b measurement and its virtual sensor")
+    expect(chart(page, "Evidence")).to_be_visible()
     button(page, "Acknowledge").click()
     page.get_by_label("Note").fill("New probe on order")
     page.keyboard.press("Enter")
@@ -124,6 +125,21 @@ def test_an_episode_is_painted_in_colour_only_where_and_when_it_is_blamed(page, 
         for name in "ab"
     }
     assert painted == {"a": [False, False], "b": [False, True]}
+
+
+def test_a_stop_is_hatched_and_the_plant_is_not_called_healthy_meanwhile(page, service):
+    plant = service.plant(GAUGES | {"running": "on > 0"})
+    plant.send([sample | {"on": 1} for sample in level(range(50))])
+    page.goto(address(plant, "?show=residuals"))
+    expect(page.locator(".when")).to_contain_text("Live")
+    expect(page.locator(".badge")).to_have_text("Healthy")
+    plant.send([sample | {"on": 0} for sample in level(range(50, 100))])
+    expect(page.locator(".badge")).to_have_text("Not watched")
+    expect(page.locator(".when")).to_contain_text("t = 0 to 99 s")
+    is_marked = """(canvas, share) => canvas.getContext("2d")
+        .getImageData(share * canvas.width, 4, 20, 1).data.some((value) => value > 0)"""
+    canvas = chart(page, "a: residual").get_by_role("img")
+    assert [canvas.evaluate(is_marked, share) for share in (0.3, 0.8)] == [False, True]
 
 
 def test_the_fleet_is_live_worst_first_and_searchable(page, service):

@@ -56,6 +56,18 @@ def test_a_value_that_the_data_cannot_tell_has_no_series(sqlite_server):
     assert metrics["faultlens_state_sigma", "x.sigma"] == latest["state.x.sigma.sigma"]
 
 
+def test_metrics_say_whether_a_plant_is_watched(sqlite_server):
+    always, stopping = sqlite_server.plant(TANK), sqlite_server.plant({**TANK, "running": "on > 0"})
+    always.send(level([0]))
+    stopping.send([sample | {"on": 0} for sample in level([0])])
+    assert (always.metrics()["faultlens_watched",], stopping.metrics()["faultlens_watched",]) == (
+        1,
+        0,
+    )
+    stopping.send([sample | {"on": 1} for sample in level(range(1, 50))])
+    assert stopping.metrics()["faultlens_watched",] == 1
+
+
 def test_the_views_hold_what_the_routes_give(server, kind):
     plant = server.plant(FLIGHT)
     plant.send(flight())

@@ -5,11 +5,12 @@ import { around, bisect, quantile, timeTicks, valueTicks } from "./axes.js";
 /** @typedef {import("./axes.js").Range} Range */
 /** @typedef {{times: number[], values: (number | null)[], sigmas?: (number | null)[], look: "measured" | "estimate" | "plain", stepped?: boolean}} Trace */
 /** @typedef {{from: number, to: number, label: string, blamed: boolean, tone: string}} Episode */
-/** @typedef {{range: Range, traces: Trace[], episodes: Episode[], outliers: number[], limit?: number, zero?: boolean}} Scene */
+/** @typedef {{range: Range, traces: Trace[], episodes: Episode[], outliers: number[], unwatched?: Range[], limit?: number, oneSided?: boolean, zero?: boolean}} Scene */
 /** @typedef {{pen: CanvasRenderingContext2D, x: (time: number) => number, y: (value: number) => number, right: number, bottom: number, colour: (name: string) => string}} Sheet */
 
 export const MARGIN = { left: 58, right: 12, top: 14, bottom: 22 };
 export const BAND_SIGMAS = 2;
+const HATCH_PIXELS = 7;
 
 /** @param {HTMLCanvasElement} canvas @param {Scene} scene */
 export function draw(canvas, scene) {
@@ -41,10 +42,11 @@ export function draw(canvas, scene) {
   pen.beginPath();
   pen.rect(MARGIN.left, 0, right - MARGIN.left, bottom);
   pen.clip();
+  for (const stretch of scene.unwatched ?? []) hatch(sheet, stretch);
   for (const episode of scene.episodes) shade(sheet, episode);
   for (const trace of traces) drawBand(sheet, trace, range);
   if (scene.zero) rule(sheet, 0, []);
-  for (const level of scene.limit ? [scene.limit, -scene.limit] : []) rule(sheet, level, [5, 4]);
+  for (const level of limitsOf(scene)) rule(sheet, level, [5, 4]);
   for (const trace of traces) drawLine(sheet, trace, range);
   for (const outlier of scene.outliers) mark(sheet, outlier);
   label(sheet, scene.episodes);
@@ -61,9 +63,15 @@ function within(trace, { from, to }) {
   };
 }
 
+/** @param {Scene} scene */
+function limitsOf({ limit, oneSided }) {
+  return limit ? (oneSided ? [limit] : [limit, -limit]) : [];
+}
+
 /** @param {Trace[]} traces @param {Scene} scene */
-function valueRange(traces, { limit, zero }) {
-  const held = limit ? [-limit * 1.1, limit * 1.1] : zero ? [0] : [];
+function valueRange(traces, scene) {
+  const held = limitsOf(scene).map((level) => 1.1 * level);
+  if (scene.zero || scene.oneSided) held.push(0);
   const hasMeasured = traces.some(({ look }) => look === "measured");
   for (const { values, sigmas, look } of traces) {
     // A filter's first sigmas are huge, and its first guess wild. They would flatten the rest.
@@ -111,6 +119,24 @@ function rule({ pen, y, right, colour }, level, dashes) {
   pen.lineTo(right, Math.round(y(level)) + 0.5);
   pen.stroke();
   pen.setLineDash([]);
+}
+
+/** @param {Sheet} sheet @param {Range} stretch one that was not watched */
+function hatch({ pen, x, right, bottom, colour }, { from, to }) {
+  const [left, end] = [Math.max(x(from), 0), Math.min(x(to), right)];
+  pen.save();
+  pen.beginPath();
+  pen.rect(left, 0, Math.max(1, end - left), bottom);
+  pen.clip();
+  pen.beginPath();
+  for (let at = left - bottom; at < end; at += HATCH_PIXELS) {
+    pen.moveTo(at, bottom);
+    pen.lineTo(at + bottom, 0);
+  }
+  pen.strokeStyle = colour("band");
+  pen.lineWidth = 1;
+  pen.stroke();
+  pen.restore();
 }
 
 /** Strong, and with a bar on top, where this chart's part is blamed. @param {Sheet} sheet @param {Episode} episode */

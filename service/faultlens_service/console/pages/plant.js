@@ -7,7 +7,7 @@ import { listen, poll } from "../core/live.js";
 import { getStatus } from "../core/model.js";
 import { current, entitle, href } from "../core/route.js";
 import { may } from "../core/session.js";
-import { alarmList, verdictBadge } from "../parts/alarms.js";
+import { alarmList, badge, verdictBadge } from "../parts/alarms.js";
 import { checkReport } from "../parts/check.js";
 import { demoPanel } from "../parts/demo.js";
 import { download } from "../parts/files.js";
@@ -15,7 +15,7 @@ import { replayPanel } from "../parts/replay.js";
 import { button, empty, heading, loading, notice, reportIn } from "../parts/widgets.js";
 import { Viewer } from "../plant/viewer.js";
 
-/** @import {Alarm, Status} from "../core/types.js" */
+/** @import {Alarm, Row, Status} from "../core/types.js" */
 
 const STATUS_MS = 30_000; // seldom, since it holds the whole model
 const ALARMS_MS = 2000;
@@ -47,11 +47,12 @@ export function plantPage(visit) {
     patch(top, title);
     patch(alarms, troubles);
   };
-  /** @param {{type: string, items?: {time: number}[]}} message */
+  /** @param {{type: string, items?: Row[]}} message */
   const hear = (message) => {
     const { type, items = [] } = message;
     viewer?.hear(message);
     status.samples += items.length;
+    if (type === "results") status.latest = items.at(-1) ?? status.latest;
     if (type === "alarm") refreshAlarms?.();
     // What came before the stream opened is in the status.
     if (type === "open" || type === "error" || (type === "results" && !viewer)) refresh();
@@ -84,10 +85,11 @@ export function plantPage(visit) {
 }
 
 /** @param {Status} status @param {Alarm[]} active @param {number | undefined} last @param {() => unknown} changed */
-function summary({ id, model, samples, health }, active, last, changed) {
+function summary({ id, model, samples, health, latest }, active, last, changed) {
   const isFaulty = active.some(({ kind }) => kind !== "no_data");
   const calm = last === undefined ? "waiting" : health.advice.length ? "doubtful" : "ok";
   const verdict = isFaulty ? "alarm" : active.length ? "silent" : calm;
+  const isUnwatched = latest?.watched === 0;
   const about = [
     model.name !== id && model.name,
     counted(samples, "sample"),
@@ -97,7 +99,8 @@ function summary({ id, model, samples, health }, active, last, changed) {
   return [
     heading(
       id,
-      verdictBadge(verdict, active),
+      !(isUnwatched && verdict === "ok") && verdictBadge(verdict, active),
+      isUnwatched && badge("Not watched", "idle"),
       h("span", "quiet grow", about.filter(Boolean).join(" · ")),
       h(
         "a",

@@ -15,7 +15,9 @@ import { signalOf, unitOf } from "../core/model.js";
  * @property {string[]} parts the suspects that it is evidence of
  * @property {Line[]} lines
  * @property {number} [limit]
+ * @property {boolean} [oneSided] whether there is no limit below zero
  * @property {boolean} [zero]
+ * @property {boolean} [pauses] whether the plant is at times not watched
  */
 
 /** @type {[string, string][]} */
@@ -31,7 +33,9 @@ export const CHARTS_A_PAGE = 8;
 const DEFAULT_N_SIGMA = 4;
 
 /** @param {Status} status @returns {Spec[]} */
-export function catalogue({ model, check }) {
+export function catalogue({ model, check, latest }) {
+  const has = (/** @type {string} */ field) => latest?.[field] !== undefined;
+  const isLearned = has("evidence");
   const limit = Number(model.alarms?.n_sigma ?? DEFAULT_N_SIGMA);
   /** @param {string} section @param {string} name @param {string} what @param {Line[]} lines */
   const spec = (section, name, what, lines) => {
@@ -49,9 +53,10 @@ export function catalogue({ model, check }) {
   });
   /** @param {string} name @returns {Spec[]} */
   const output = (name) => {
-    const measured = spec("measurements", name, "measurement and its estimate", [
+    const beside = isLearned ? `virtual sensor ${BAND}` : "estimate";
+    const measured = spec("measurements", name, `measurement and its ${beside}`, [
       { field: `sample.${name}`, look: "measured" },
-      { field: `output.${name}`, look: "estimate" },
+      { field: `output.${name}`, look: "estimate", band: isLearned },
     ]);
     const residual = spec("residuals", name, "", [{ field: `residual.${name}`, look: "plain" }]);
     if (check.unchecked_sensors.includes(name)) return [measured]; // it has no residual
@@ -60,15 +65,33 @@ export function catalogue({ model, check }) {
       { ...residual, what: `residual, with limits at ±${limit}σ`, unit: "σ", limit },
     ];
   };
-  return [
+  /** @type {Spec} */
+  const evidence = {
+    section: "residuals",
+    name: "Evidence",
+    what: "the largest test statistic, as a share of its limit",
+    unit: "",
+    parts: [],
+    lines: [{ field: "evidence", look: "plain" }],
+    limit: 1,
+    oneSided: true,
+  };
+  const outputs = model.outputs.flatMap(output);
+  // A learned plant's alarms rest on its evidence, so its residuals come last.
+  const late = outputs.filter(({ section }) => isLearned && section === "residuals");
+  /** @type {Spec[]} */
+  const specs = [
+    ...(isLearned ? [evidence] : []),
     ...model.faults.map(({ name }) => estimate("faults", "fault", name)),
-    ...model.outputs.flatMap(output),
+    ...outputs.filter((one) => !late.includes(one)),
     ...model.disturbances.map(({ name }) => estimate("faults", "disturbance", name)),
     ...model.inputs.map((name) =>
       spec("inputs", name, "input", [{ field: `sample.${name}`, look: "plain", stepped: true }]),
     ),
+    ...late,
     ...model.states.map((name) => estimate("states", "state", name)),
   ];
+  return specs.map((one) => ({ ...one, pauses: has("watched") }));
 }
 
 /**
@@ -90,5 +113,6 @@ export function chosen(specs, section, find, suspects) {
 /** @param {Spec[]} specs */
 export function fieldsOf(specs) {
   const lines = specs.flatMap((spec) => spec.lines);
-  return lines.flatMap(({ field, band }) => (band ? [field, `${field}.sigma`] : [field]));
+  const fields = lines.flatMap(({ field, band }) => (band ? [field, `${field}.sigma`] : [field]));
+  return specs.some(({ pauses }) => pauses) ? [...fields, "watched"] : fields;
 }

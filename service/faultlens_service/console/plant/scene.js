@@ -7,8 +7,20 @@ import { KINDS, toneOf } from "../parts/alarms.js";
 /** @import {Alarm, Row} from "../core/types.js" */
 /** @import {Spec} from "./catalogue.js" */
 
+/** Each stretch lasts until the next row that was watched. @param {Row[]} rows */
+function unwatched(rows) {
+  /** @type {Range[]} */
+  const stretches = [];
+  rows.forEach(({ time, watched }, i) => {
+    const open = rows[i - 1]?.watched === 0 && stretches.at(-1);
+    if (open) open.to = time;
+    else if (watched === 0) stretches.push({ from: time, to: time });
+  });
+  return stretches;
+}
+
 /** @param {Spec} spec @param {Range} range @param {Row[]} rows @param {Alarm[]} alarms @returns {Scene} */
-export function sceneOf({ lines, parts, limit, zero }, range, rows, alarms) {
+export function sceneOf({ lines, parts, limit, oneSided, zero }, range, rows, alarms) {
   const times = rows.map(({ time }) => time);
   const column = (/** @type {string} */ field) => rows.map((row) => row[field] ?? null);
   const blames = (/** @type {Alarm} */ { suspects }) => suspects.some((s) => parts.includes(s));
@@ -16,7 +28,9 @@ export function sceneOf({ lines, parts, limit, zero }, range, rows, alarms) {
   return {
     range,
     limit,
+    oneSided,
     zero,
+    unwatched: unwatched(rows),
     traces: lines.map(({ field, look, band, stepped }) => {
       const sigmas = band ? column(`${field}.sigma`) : undefined;
       return { times, values: column(field), sigmas, look, stepped };

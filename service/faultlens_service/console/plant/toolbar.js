@@ -48,13 +48,15 @@ export function rangeText({ from, to }) {
   return `${day(from)} ${clock(from)} to ${end} (${duration(to - from)})`;
 }
 
-export function legend() {
+/** @param {boolean} pauses whether the plant is at times not watched */
+export function legend(pauses) {
   return h(
     "p",
     "row legend",
     h("span", "key blamed", "alarm on this part"),
     h("span", "key other", "alarm on another"),
     h("span", "key outlier", "outlier"),
+    pauses && h("span", "key unwatched", "not watched"),
     h(
       "span",
       "hint",

@@ -87,7 +87,14 @@ export class Viewer {
       "section",
       { class: "card viewer", "aria-label": "History" },
       h("div", "row spread tabs-bar", tabs, h("div", "row", finder, button("Export CSV", save))),
-      [bar, errors, refusal, this.stack.element, foot, legend()],
+      [
+        bar,
+        errors,
+        refusal,
+        this.stack.element,
+        foot,
+        legend(this.specs.some(({ pauses }) => pauses)),
+      ],
     );
   }
 
