@@ -30,10 +30,12 @@ def test_demo_finds_each_fault_though_its_port_is_busy_and_leaves_no_file(tmp_pa
         ("raised", "sensor_fault", "pitch_bias", "pitch_bias"),
         ("cleared", "sensor_fault", "pitch_bias", "pitch_bias"),
     ]
+    [size] = re.findall(r"heating_valve has delivered ([\d.]+) % more than asked", outcome.stdout)
+    assert 15 < float(size) < 25
     assert list(tmp_path.iterdir()) == []
 
 
-def test_demo_opens_on_an_ill_plant_and_names_an_injected_fault(cleanup):
+def test_demo_opens_on_ill_plants_and_names_an_injected_fault(cleanup):
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
     demo = subprocess.Popen([*FAULTLENS, "demo", "--port", "0"], **pipes)
     cleanup.callback(demo.kill)
@@ -46,12 +48,15 @@ def test_demo_opens_on_an_ill_plant_and_names_an_injected_fault(cleanup):
 
     assert ok(http.get("/v1/me"))["demo"]
     faults = ok(http.get("/v1/demo/faults"))["items"]
-    assert ill() == {(f["plant"], f["name"]) for f in faults if f["active"]} == {("tanks", "leak")}
+    at_first = {("tanks", "leak"), ("air", "heating_valve")}
+    assert ill() == {(f["plant"], f["name"]) for f in faults if f["active"]} == at_first
+    assert 'faultlens_watched{plant="air"} 1.0' in http.get("/metrics").text
+    assert 'faultlens_evidence{plant="air"}' in http.get("/metrics").text
     switch = "/v1/demo/faults/flight/pitch_bias"
     assert ok(http.put(switch, json={"active": True}))["active"]
-    eventually(lambda: ill() == {("tanks", "leak"), ("flight", "pitch_bias")})
+    eventually(lambda: ill() >= {("tanks", "leak"), ("flight", "pitch_bias")})
     ok(http.put(switch, json={"active": False}))
-    eventually(lambda: ill() == {("tanks", "leak")})
+    eventually(lambda: ("flight", "pitch_bias") not in ill())
     problem(http.put("/v1/demo/faults/flight/leak", json={"active": True}), 404)
     demo.send_signal(signal.SIGTERM)
     assert demo.communicate(timeout=PATIENCE)[1] == ""

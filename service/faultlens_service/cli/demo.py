@@ -17,7 +17,7 @@ def demo(
         Option(min=0, max=65535, help=f"The port to listen on. By default {PORT}, or a free one."),
     ] = None,
     once: Annotated[
-        bool, Option("--once", help="Stream one flight at full speed and exit.")
+        bool, Option("--once", help="Stream a flight and an air handler at full speed, and exit.")
     ] = False,
 ) -> None:
     """Start a service, with simulated plants to watch in its console."""
@@ -26,7 +26,7 @@ def demo(
 
     from faultlens_service.api import server
     from faultlens_service.demo import flight, live
-    from faultlens_service.demo.cast import cast
+    from faultlens_service.demo.cast import cast, learned_air_handler
     from faultlens_service.errors import SetupError
     from faultlens_service.settings import Settings
 
@@ -48,5 +48,6 @@ def demo(
             print(f"The service is at {address}, on a throw-away database.", flush=True)
             if once:
                 flight.fly(client)
+                live.report(client, learned_air_handler())
             else:
                 live.stream(client, members, address)

@@ -5,19 +5,21 @@ from importlib.resources import files
 from typing import Any
 
 from faultlens import fit
-from faultlens.model import parse_model
-from faultlens_service.demo.rig import Fault, Rig, Swing
+from faultlens.model import Model, load_model, parse_model
+from faultlens_service.demo import air_handler
+from faultlens_service.demo.rig import Fault, Rig, Simulation, Swing
 
-# These plants make 290,000 readings an hour. At the usual 4, noise alone would mark 18 as outliers.
+# These plants make 310,000 readings an hour. At the usual 4, noise alone would mark 20 as outliers.
 N_SIGMA = 6
 FITTED_SAMPLES = 3_000
+FITTED_DAYS = 14
 
 
 @dataclass(frozen=True, slots=True)
 class Member:
     id: str
     document: dict[str, Any]
-    rig: Rig
+    rig: Simulation
     history: int  # seconds that are there at the start
     past: tuple[tuple[str, int, int], ...]  # a fault, and how many seconds ago it began and ended
 
@@ -80,21 +82,38 @@ def cast() -> list[Member]:
                 history=1800,
             )
         ),
+        learned_air_handler(),
     ]
+
+
+def learned_air_handler() -> Member:
+    """It is learned from other days than those that are shown. It opens at 9 on its second day."""
+    plant, day = "air", air_handler.DAY
+    faults = [
+        Fault(plant, "heating_valve", 20, "The heating valve is 20% further open than asked"),
+        Fault(plant, "cooling_valve", 20, "The cooling valve is 20% further open than asked"),
+        Fault(plant, "supply_air", 2, "The supply air reads 2 °C high"),
+    ]
+    healthy = air_handler.AirHandler([], seed=0).run(FITTED_DAYS * day)
+    fitted = fit(healthy, inputs=list(air_handler.INPUTS), running=air_handler.RUNNING)
+    units = air_handler.INPUTS | air_handler.OUTPUTS
+    document = _named(fitted, "Air handler, a day in 12 minutes", units)
+    past = (("heating_valve", day // 12, 0),)
+    return Member(plant, document, air_handler.AirHandler(faults, seed=1), day * 33 // 24, past)
 
 
 def _learned(member: Member) -> Member:
     """The same plant, watched by a model that knows only its healthy data."""
-    model = member.rig.model
-    fitted = fit(member.rig.run(FITTED_SAMPLES), inputs=model.inputs).document
+    model = load_model(member.document)
+    fitted = fit(member.rig.run(FITTED_SAMPLES), inputs=model.inputs)
     member.rig.steps = 0  # the history starts here, and the plant carries on
-    document = {
-        **fitted,
-        "name": member.document["name"],
-        "units": {name: model.units[name] for name in model.parts},
-        "alarms": {**fitted["alarms"], "n_sigma": max(N_SIGMA, fitted["alarms"].get("n_sigma", 0))},
-    }
-    return replace(member, document=document)
+    units = {name: model.units[name] for name in model.parts}
+    return replace(member, document=_named(fitted, member.document["name"], units))
+
+
+def _named(fitted: Model, name: str, units: dict[str, str]) -> dict[str, Any]:
+    alarms = {**fitted.document["alarms"], "n_sigma": max(N_SIGMA, fitted.alarms.n_sigma)}
+    return {**fitted.document, "name": name, "units": units, "alarms": alarms}
 
 
 def _member(

@@ -37,7 +37,7 @@ class Flight:
         for fault, kind in SCRIPT:
             end = fault.end or SAMPLES
             if fault.start - SLACK <= onset < end + SLACK:
-                what = "a wild value" if kind == "outlier" else "a fault"
+                what = "an outlier" if kind == "outlier" else "a fault"
                 span = f"{fault.start * self.period:.1f} to {end * self.period:.1f} s"
                 return f"{what} of {fault.size:+g} in {fault.name}, {span}"
         return "no fault (noise passes 4 sigma now and then)"

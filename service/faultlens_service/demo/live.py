@@ -38,7 +38,7 @@ class Stream:
         self._send_until(time.time() - self._began)
 
     def _send_until(self, seconds: float) -> None:
-        while (due := int(seconds / self._rig.model.sample_period) - self._rig.steps) > 0:
+        while (due := int(seconds / self._rig.period) - self._rig.steps) > 0:
             truth = "; ".join(f.label for f in self._rig.faults if f.active) or "healthy"
             columns = self._rig.run(min(due, MOST_SAMPLES))
             batch: dict[str, Any] = {name: values.tolist() for name, values in columns.items()}
@@ -47,7 +47,7 @@ class Stream:
             for alarm in self._post(batch):
                 when = time.strftime("%X", time.localtime(alarm["cleared"] or alarm["raised"]))
                 print(
-                    f"{when}  {alarm['plant']:<8} {finding(alarm):<52}  truth: {truth}", flush=True
+                    f"{when}  {alarm['plant']:<8} {finding(alarm):<56}  truth: {truth}", flush=True
                 )
 
     def _post(self, batch: dict[str, Any]) -> list[dict[str, Any]]:
@@ -57,12 +57,20 @@ class Stream:
         return list(reply.json()["alarms"]) if reply.is_success else []
 
 
+def report(client: httpx.Client, member: Member) -> None:
+    """Streams a plant's past at full speed, and tells how it stands."""
+    print(f"\n{member.document['name']}. Its model was learned from healthy records.\n")
+    Stream(client, member).begin()
+    for alarm in client.get(f"/v1/plants/{member.id}").raise_for_status().json()["active_alarms"]:
+        print(f"\n{alarm['message']}")
+
+
 def stream(client: httpx.Client, members: Sequence[Member], address: str) -> None:
     streams = [Stream(client, member) for member in members]
     for each in streams:
         each.begin()
     print(f"\nOpen the console at {address}/")
-    print("One plant is ill already, and buttons there inject more faults.")
+    print("Two plants are ill already, and buttons there inject more faults.")
     print("Press Ctrl-C to stop.\n", flush=True)
     while True:
         for each in streams:

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
@@ -18,6 +18,14 @@ class Fault:
     size: float
     label: str
     active: bool = False
+
+
+class Simulation(Protocol):
+    faults: Sequence[Fault]
+    period: float  # seconds
+    steps: int  # samples so far
+
+    def run(self, samples: int) -> dict[str, Vector]: ...
 
 
 class Swing(NamedTuple):
@@ -37,7 +45,7 @@ class Rig:
         self, model: Model, swings: Mapping[str, Swing], faults: Sequence[Fault], seed: int
     ) -> None:
         self.model, self.faults, self.steps = model, faults, 0
-        self._swings = swings
+        self.period, self._swings = model.sample_period, swings
         self._move = varying_plant(model, model.program) if model.program else constant_plant(model)
         self._state = model.x0.copy()
         self._process, self._sensors = np.random.default_rng(seed).spawn(2)
