@@ -9,7 +9,6 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from faultlens import Monitor, load_model, smooth
 from faultlens.simulation import Injection, simulate
-from faultlens_service.cli.envelope import Envelope
 
 
 @pytest.fixture
@@ -147,17 +146,6 @@ def test_the_plot_shows_names_as_written_and_survives_an_absurd_value(cli, fligh
         "4σ limit",
     ):
         assert label in picture
-
-
-def test_thinning_keeps_a_single_spike_either_way():
-    table = np.zeros((100_003, 1))
-    table[[777, 50_000, 100_002], 0] = 9, np.nan, -5
-    envelope = Envelope(("value",), len(table))
-    for part in np.array_split(table, 37):
-        envelope.add(part)
-    low, high = envelope["value"]
-    assert len(low) <= 2000
-    assert (high.sum(), low.sum(), low[-1]) == (9, -5, -5)
 
 
 def test_an_offset_on_a_real_sensor_is_one_sensor_fault(cli, examples, public_data):

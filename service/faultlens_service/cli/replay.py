@@ -41,7 +41,9 @@ def replay(
     ] = None,
     plot: Annotated[
         Path | None,
-        typer.Option(metavar="FILE", help="Draw faults, residuals and alarms: .png, .svg or .pdf."),
+        typer.Option(
+            metavar="FILE", help="Draw the alarms and their evidence: .png, .svg or .pdf."
+        ),
     ] = None,
     smooth: Annotated[
         bool, typer.Option("--smooth", help="Estimate each sample from the later ones too.")
@@ -53,15 +55,12 @@ def replay(
     sheet: reading.Sheet = None,
 ) -> None:
     """Run a file of telemetry through a model, and report the faults."""
-    import numpy as np
-
     from faultlens.model import load_model
     from faultlens.model.reading import ReadingOptions
     from faultlens.monitor import Monitor, warm_up
     from faultlens.smoothing import Smoother, warm_up_smoother
     from faultlens.telemetry.export import csv_header, csv_rows
     from faultlens_service.cli.alarm_log import AlarmLog
-    from faultlens_service.cli.envelope import Envelope
     from faultlens_service.cli.outputs import STANDARD_OUTPUT, refuse_overwriting, whole_file
     from faultlens_service.cli.summary import Summary
     from faultlens_service.cli.terminal import plain_console, progress_bar
@@ -97,13 +96,17 @@ def replay(
                 warm_up_smoother()
         log = AlarmLog(stack.enter_context(tempfile.TemporaryFile()))
         summary = Summary(model, spool)
-        envelope = Envelope((*fields, *(f"sample.{name}" for name in model.signals)), spool.rows)
+        recording = None
+        if plot_file:
+            from faultlens_service.cli.plot.recording import Recording
+
+            recording = Recording(model, stack.enter_context(tempfile.TemporaryFile()))
 
         def write(times: Integers, samples: Matrix, table: Matrix) -> None:
             if out_file:
                 out_file.write(csv_rows(fields, times, table[:, 1:], spool.dated))
-            if plot_file:
-                envelope.add(np.hstack([table, samples]))
+            if recording:
+                recording.add(samples, table)
 
         if out_file:
             out_file.write(csv_header(fields))
@@ -121,11 +124,11 @@ def replay(
                     write(*block)
         if alarms_file:
             log.write_json(alarms_file)
-        if plot and plot_file:
-            from faultlens_service.cli.plot import draw
+        if plot and plot_file and recording:
+            from faultlens_service.cli.plot.figure import draw
 
             title = f"{model.name or model_file.stem}: {data.name}"
-            draw(plot_file, plot.suffix[1:].lower(), title, model, envelope, log, spool.dated)
+            draw(plot_file, plot.suffix[1:].lower(), title, recording, log, spool.dated)
         report = summary.render(log, monitor.health())
     plain_console(stderr=STANDARD_OUTPUT in outputs.values()).print(report)
 

@@ -19,6 +19,7 @@ from faultlens_service.cli.terminal import counted
 
 _MOST_LISTED = 20
 _MOST_OUTLIERS_LISTED = 5
+_PLURALS = {"model_mismatch": "model mismatches", "no_data": "with no data"}
 
 
 class Summary:
@@ -26,12 +27,16 @@ class Summary:
         self._model, self._spool = model, spool
         self.samples = 0
         self._filtered = self._unwatched = 0
+        self._in_step = 0  # samples that came about a period after the last
         self._first = self._last = 0.0
         self._blind: Counter[str] = Counter()  # samples with no estimate, by fault
 
     def add(self, results: Results) -> None:
         times = results["time"]
         if len(times):
+            steps = np.diff(times, prepend=self._last if self._filtered else np.nan)
+            periods = steps / self._model.sample_period
+            self._in_step += int(((periods > 0.5) & (periods < 10)).sum())
             self._first = self._first if self._filtered else times[0]
             self._last = times[-1]
         for fault in self._model.faults:
@@ -67,7 +72,7 @@ class Summary:
         for name, blind in self._blind.items():
             if blind > max(self._filtered // 10, len(model.states)):
                 yield f"The data cannot tell {name} at {blind / self._filtered:.0%} of the samples."
-        if self._filtered > 10:
+        if self._filtered > max(10, 2 * self._in_step):  # Gaps between records are no mistake.
             spacing = (self._last - self._first) / (self._filtered - 1)
             if not 0.5 < spacing / model.sample_period < 10:
                 yield (
@@ -87,7 +92,7 @@ class Summary:
                 listed.append(alarm)
         if not kinds:
             return [Text("No alarms.", "bold green")]
-        totals = ", ".join(counted(n, kind.replace("_", " ")) for kind, n in sorted(kinds.items()))
+        totals = ", ".join(_tally(kind, count) for kind, count in sorted(kinds.items()))
         lines = [Text(f"Alarms: {totals}.", "bold")]
         for alarm in sorted(listed, key=lambda alarm: alarm.start):
             label = f"{alarm.kind.replace('_', ' '):{max(map(len, kinds))}}"
@@ -105,15 +110,21 @@ class Summary:
 
 
 def _health_lines(health: Health) -> list[Text]:
+    advice = [Text(advice, "yellow") for advice in health.advice]
     if not health.outputs:
-        return []
+        return advice
     sizes = [output.size for output in health.outputs.values()]
     correlation = max((output.correlation for output in health.outputs.values()), key=abs)
     figures = (
         f"Residuals: size {min(sizes):.2f} to {max(sizes):.2f} (1 is right), "
         f"correlation up to {correlation:+.2f} (0 is right)."
     )
-    return [Text(figures), *(Text(advice, "yellow") for advice in health.advice)]
+    return [Text(figures), *advice]
+
+
+def _tally(kind: str, count: int) -> str:
+    noun = kind.replace("_", " ")
+    return f"{count:,} {_PLURALS[kind]}" if count > 1 and kind in _PLURALS else counted(count, noun)
 
 
 def _some(names: list[str]) -> str:
