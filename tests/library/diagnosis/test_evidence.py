@@ -33,3 +33,18 @@ def test_it_is_past_1_at_an_outlier(document):
     results = Monitor(load_model(document)).run(samples)
     assert [(alarm.kind, alarm.start) for alarm in results.alarms] == [("outlier", 100)]
     assert results["evidence"][100] > 1
+
+
+def test_charts_that_only_see_coarser_rounding_are_no_evidence():
+    precise = load_model(TANK.document | {"R": (1e-4 * np.eye(3)).tolist()})
+    model = fit(simulate(precise, 1500).columns)
+    samples = simulate(precise, 600, seed=1).columns
+    for name, step in zip("abc", (1, 0, 0), strict=True):
+        samples[name] = samples[name].round(step)
+    whole, monitor = Monitor(model).run(samples), Monitor(model)
+    assert np.nanmedian(np.abs(whole["residual.a"])) > model.alarms.n_sigma
+    assert np.median(whole["evidence"][300:]) < 1
+    first = monitor.run({name: values[:333] for name, values in samples.items()})
+    restored = Monitor(model, monitor.checkpoint())
+    rest = restored.run({name: values[333:] for name, values in samples.items()})
+    np.testing.assert_array_equal([*first["evidence"], *rest["evidence"]], whole["evidence"])

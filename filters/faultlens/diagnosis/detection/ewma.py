@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from faultlens.arrays import RANK_TOLERANCE, Matrix, Records, Vector
+from faultlens.arrays import RANK_TOLERANCE, Mask, Matrix, Records, Vector
 from faultlens.diagnosis.calibration import Calibration
 from faultlens.diagnosis.design import TINY, Design
 from faultlens.diagnosis.detection.sample import NOTICE, Sample
@@ -114,6 +114,7 @@ class ControlCharts(NamedTuple):
     whitener: Matrix
     means: Vector  # scratch space
     share: Vector  # (1,): at the last sample, the largest statistic as a share of its limit
+    disregarded: Mask  # (1,): being raised means no alarm for now, so `share` is then 0
     n_sigma: float
     on_delay: int
     off_delay: int
@@ -133,6 +134,7 @@ class ControlCharts(NamedTuple):
             _shift_whitener(parity, [*map(names.index, limits.drifting)]) if limits else np.eye(0),
             np.zeros(charted),
             np.zeros(1),
+            np.zeros(1, np.bool_),
             calibration.n_sigma,
             calibration.on_delay,
             calibration.off_delay,
@@ -164,8 +166,9 @@ class ControlCharts(NamedTuple):
         scatter = _follow_scatter(self, sample)
         shift, worst = _follow_means(self)
         high = aberrant or scatter > self.scatter[_RAISE] or shift > self.shift[_RAISE] or worst > 1
-        charted = max(scatter / self.scatter[_RAISE], shift / self.shift[_RAISE], worst)
-        self.share[0] = max(charted, largest / self.n_sigma)
+        if not (chart["raised"] and self.disregarded[0]):
+            charted = max(scatter / self.scatter[_RAISE], shift / self.shift[_RAISE], worst)
+            self.share[0] = max(charted, largest / self.n_sigma)
         quiet = scatter <= self.scatter[_CLEAR] and shift <= self.shift[_CLEAR]
         quiet = quiet and worst <= _SIGNAL_CLEAR and not aberrant
 

@@ -59,6 +59,9 @@ class LearnedPipeline(Pipeline):
                 restarts.extend(rows.start + at for at in found)
 
         while row < len(times):
+            self.filter.detectors.charts.disregarded[0] = (
+                watcher.clock["coarse"] or len(watcher.learned.whitening) > 1
+            )
             before = watcher.now
             stop = watcher.run(times, values, own, corrected, row)
             first, row = row, row + watcher.now - before

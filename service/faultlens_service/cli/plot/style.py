@@ -2,8 +2,12 @@
 
 BLUE, GREY, LIGHT, INK, LIMIT = "#0b62a4", "#4b5563", "#9ca3af", "#111827", "#b91c1c"
 UNWATCHED = "#dfe2e7"
-_KINDS = {"sensor_fault": "#e08a00", "actuator_fault": "#d1345b", "process_fault": "#7c4dbe"}
-_OTHER_KIND = "#0f8a7e"
+_KINDS = {
+    "sensor_fault": "#e08a00",
+    "actuator_fault": "#d1345b",
+    "process_fault": "#7c4dbe",
+    "model_mismatch": "#0f8a7e",
+}
 BAND_SIGMAS = 2
 STYLE = {
     "text.parse_math": False,  # a name may hold dollar signs
@@ -24,4 +28,4 @@ STYLE = {
 
 
 def colour_of(kind: str) -> str:
-    return _KINDS.get(kind, _OTHER_KIND)
+    return _KINDS.get(kind, GREY)
