@@ -74,7 +74,9 @@ def learn(
     blocks = list(held_out(series, found.lags, found.predictor, found.noise))
     alarms = calibrate(series, found, blocks, steps / _HELD_STEP_SIGMAS, drift.effective_sizes)
 
-    learned = learn_switching(series, lambda share: tell(0.5 + 0.45 * share, "Learning the modes"))
+    learned = learn_switching(
+        series, drift.effective_sizes, lambda share: tell(0.5 + 0.45 * share, "Learning the modes")
+    )
 
     tell(0.95, "Writing the model")
     method, signals = _method(found), (*series.inputs, *series.outputs, *series.steady)

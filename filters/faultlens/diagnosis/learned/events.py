@@ -4,6 +4,8 @@ An episode's `stage` is `provisional` while its rivals may still overtake it, an
 at a time. It is `settled` once it has stood for long enough, or another event has come.
 """
 
+import math
+
 from faultlens.diagnosis.alarms.episode import Episode
 from faultlens.diagnosis.alarms.episodes import Episodes
 from faultlens.diagnosis.calibration import RECOVERED
@@ -98,6 +100,11 @@ class Events:
         if self._terms.provisional is None:
             self._watcher.forget_evidence()
         self._clock["echo_until"] = self._watcher.now + SETTLED * (episode.kind != "model_mismatch")
+        if episode.kind == "model_mismatch":
+            self._clock["probation_until"], self._clock["probation_from"] = (
+                self._watcher.now + _PROBATION,
+                math.inf,
+            )
 
     def _begin(self) -> None:
         verdict = rank(self._watcher, self._banks[0], self._terms.settled_parts())
@@ -306,7 +313,6 @@ class Events:
         """Whether the control charts only see what is known already."""
         now = self._watcher.now
         standing = self._at("provisional", "settled", "frozen")
-        # Where the plant has several modes, the linear model is known to be wrong.
-        return len(self._watcher.learned.whitening) > 1 or bool(
+        return not self._watcher.is_linear or bool(
             standing or self._clock["coarse"] or now < self._clock["echo_until"]
         )

@@ -52,6 +52,7 @@ _PASSING = 4.0  # times its variance, for the stand-in values in the last few sa
 _LASTING = 64.0  # times its variance, since a lasting error does not average out
 _MISFIT_WEIGHT, _MISFIT_CEILING = 0.2, 1.5  # of the newest sample; and times the chart's limit
 _CONTRIBUTION_WEIGHT = 0.02
+_ECHO = 0.5  # of a trouble's usual misfit: less is taken for its end
 
 CLOCK = record(
     count=np.int64,  # samples so far
@@ -78,6 +79,7 @@ CLOCK = record(
     second_share=np.float64,  # the same, with the provisional fault taken off
     early_share=np.float64,  # with hypotheses that are younger than the on delay
     misfit=np.float64,  # an EWMA, with the settled faults taken off
+    severity=np.float64,  # a slow EWMA of its excess
     upset=np.int64,  # samples in a row with that past its limit
     calm=np.int64,  # or below the level that clears
     spike_run=np.int64,  # a pending outlier: its samples so far, its signal and its size
@@ -327,7 +329,9 @@ def _follow_misfit(loop: Loop, evidence: Evidence) -> None:
     level = clock["misfit"] + _MISFIT_WEIGHT * (newest - clock["misfit"])
     clock["misfit"] = min(level, _MISFIT_CEILING * ranges.upset)
     clock["upset"] = clock["upset"] + 1 if min(level, newest) > ranges.upset else 0
-    clock["calm"] = clock["calm"] + 1 if level < ranges.calm else 0
+    clock["calm"] = clock["calm"] + 1 if level < ranges.calm + _ECHO * clock["severity"] else 0
+    # A trouble echoes in the memory for a while after its end, the more the worse it was.
+    clock["severity"] += _CONTRIBUTION_WEIGHT * (max(0.0, newest - ranges.calm) - clock["severity"])
     for i in range(len(sensors)):
         part = len(loop.memory) - len(sensors) + i
         squared = evidence.scores[part, NOW] ** 2 / max(evidence.grams[part, NOW, NOW], 1e-6)

@@ -95,9 +95,7 @@ class LearnedPipeline(Pipeline):
             return
         before = set(self.episodes.active)
         self._frozen.follow()
-        charted = (
-            len(self.watcher.learned.whitening) == 1 and self.filter.mode == Mode.OUT_OF_CONTROL
-        )
+        charted = self.watcher.is_linear and self.filter.mode == Mode.OUT_OF_CONTROL
         self._events.follow(charts_raised=charted)
         if before != self.episodes.active.keys():
             self.exceedances.drop_all()  # They were this fault's beginning, or its end.

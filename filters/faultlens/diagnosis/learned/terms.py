@@ -12,7 +12,7 @@ from faultlens.diagnosis.learned.watcher import Watcher
 from faultlens.model.learned import SPANS
 
 _TERMS_A_PART = 3  # more steps and ramps are merged into one
-_LASTING_SPAN = SPANS.index(256)
+_ENDING_SPAN, _LASTING_SPAN = SPANS.index(16), SPANS.index(256)
 _WHITE_EVIDENCE = 5.0  # about the most that white innovations give one part in a few thousand rows
 _FAR_BELOW = 0.25  # of an error: what is left of it once it has been repaired
 _DRIFTING = 4.0  # sigmas of a rate
@@ -53,9 +53,9 @@ class Terms:
         self._set_limit(hypothesis)
 
     def _set_limit(self, hypothesis: Any) -> None:
-        """To end it takes half the evidence that it had, or as much as healthy records can give."""
+        """To end it takes half the evidence that it had, or as much as would raise a new fault."""
         part, tests = int(hypothesis["part"]), self._loop.tests
-        most = tests.limits[tests.parts == part, _LASTING_SPAN].max()
+        most = tests.limits[tests.parts == part, _ENDING_SPAN].min()
         limit = max(RECOVERED, min(hypothesis["evidence"] / 2, most))
         self.parts["limit"][part] = max(self.parts["limit"][part], limit)
 

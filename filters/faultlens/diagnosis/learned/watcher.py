@@ -51,6 +51,8 @@ class Watcher:
         signals, outputs = len(learned.centre), len(learned.resolution)
         self.learned, self.inputs, self.period = learned, signals - outputs, round(period * 1e6)
         tests = make_tests(learned, self.inputs, evidence_limits(learned.healthy, threshold))
+        # Where the inputs switch it between modes, the linear model is known to be wrong.
+        self.is_linear = not (self.inputs and (learned.splits[:, 1] <= self.inputs).any())
         _, calm, most = learned.misfit.tolist()
         arrays = (learned.centre, learned.scale, learned.turn, learned.low, learned.high)
         centre, scale, turn, low, high = (array.copy() for array in arrays)
@@ -107,6 +109,13 @@ class Watcher:
     ) -> int:
         """As `diagnose_samples`."""
         return self._run(self._bundle, times, values, results, corrected, first)
+
+    def use(self, learned: Learned) -> None:
+        """Goes on with other weights for the same modes, as a fit does at each held-out block."""
+        for own, other in zip(
+            self.loop.predictor, make_predictor(learned, self.inputs), strict=True
+        ):
+            own[...] = other
 
     def review_in(self, samples: int) -> None:
         """At the latest."""

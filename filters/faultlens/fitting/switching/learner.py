@@ -37,7 +37,9 @@ _RESTING_RUN = 8  # repeats at an end of a signal's range
 _GRID_SAMPLES, _ON_GRID = 200, 0.05  # values that are looked at, and the share that may be finer
 
 
-def learn_switching(series: Series, progress: Callable[[float], None]) -> Learned | None:
+def learn_switching(
+    series: Series, effective_sizes: Vector, progress: Callable[[float], None]
+) -> Learned | None:
     """None where the runs are too short to have a past."""
     inputs, signals = len(series.inputs), series.values.shape[1]
     usable = np.flatnonzero((series.ages >= WARM_UP) & series.present.any(axis=1))
@@ -92,7 +94,7 @@ def learn_switching(series: Series, progress: Callable[[float], None]) -> Learne
     )
     progress(0.75)
     stretches = list(_stretches(series, edges, held_out))
-    levels = limits.healthy_levels(stretches)
+    levels = limits.healthy_levels(stretches, effective_sizes)
     progress(0.9)
     return final._replace(**levels, margin=limits.naming_margin(stretches, levels))
 
@@ -190,9 +192,12 @@ def _habits(series: Series, scale: Vector) -> dict[str, Matrix]:
 
 def _stretches(series: Series, edges: list[int], models: list[Learned]) -> Iterator[limits.Stretch]:
     starts: Integers = np.flatnonzero(series.ages == 0)
+    reached = -1
     for (first, end), learned in zip(pairwise(edges), models, strict=True):
         end = min(end, first + _MOST_CHECKED // BLOCKS // series.values.shape[1])
-        cuts = [first, *starts[(starts > first) & (starts < end)].tolist(), end]
-        yield from (
-            limits.Stretch(learned, series.readings[a:b]) for a, b in pairwise(cuts) if b > a
-        )
+        for a, b in pairwise([first, *starts[(starts > first) & (starts < end)].tolist(), end]):
+            if b > a:
+                yield limits.Stretch(
+                    learned, series.readings[a:b], a == reached and series.ages[a] > 0
+                )
+                reached = b

@@ -1,21 +1,23 @@
 """What held-out records give when they go through the live loop, healthy and with faults added."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
-from faultlens.arrays import Integers, Matrix
+from faultlens.arrays import Integers, Matrix, Vector
 from faultlens.diagnosis.learned.isolation import rank
 from faultlens.diagnosis.learned.loop import FIRST_OUTPUT, MISFIT
 from faultlens.diagnosis.learned.watcher import Watcher
-from faultlens.model.learned import SPANS, Learned
+from faultlens.model.learned import MEMORY, SPANS, Learned
 from faultlens.model.plant import AlarmSettings
 
 _CALM_SHARE = 0.99  # of healthy samples, below the level that clears
-# A model of n rows has its levels wrong by about 1/√n, so evidence builds up at about this over n a
-# sample, even where the few blocks agreed. It was chosen with the field trial in view.
+# With d regressors fitted on n rows, evidence builds up at about d / n a sample, even where the few
+# blocks agreed. This is the least d; both figures were chosen with the field trial in view.
 _LEVEL_DOUBT = 50.0
+_AMPLE_ROWS, _MOST_WIDENING = 4000, 3.0  # fewer rows have not shown the worst that is healthy
+_DRIFT_DOUBT = 0.7  # likewise, over the effective sample size of a signal that wanders slowly
 _LEAST_CALM = 0.3  # white Gaussian innovations stay below about this
 
 # The trial of naming: so many faults, each after some healthy rows.
@@ -30,13 +32,17 @@ class Stretch(NamedTuple):
 
     learned: Learned
     readings: Matrix
+    goes_on: bool  # from the one before
 
 
-def _run(watcher: Watcher, readings: Matrix) -> Matrix:
+def _run(watcher: Watcher, stretch: Stretch) -> Matrix:
+    readings = stretch.readings
+    watcher.use(stretch.learned)
     times: Integers = (watcher.now + 1 + np.arange(len(readings))) * watcher.period
     results = np.empty((len(readings), FIRST_OUTPUT + 2 * len(watcher.learned.resolution)))
     corrected, row = np.empty_like(readings), 0
-    watcher.start_afresh()
+    if not stretch.goes_on:
+        watcher.start_afresh()
     while row < len(readings):
         before = watcher.now
         stop = watcher.run(times, readings, results, corrected, row)
@@ -46,34 +52,31 @@ def _run(watcher: Watcher, readings: Matrix) -> Matrix:
     return results
 
 
-def _watchers(
-    stretches: list[Stretch], change: Callable[[Learned], Learned], threshold: float
-) -> list[Watcher]:
-    made: dict[int, Watcher] = {}
-    for learned, _ in stretches:
-        if id(learned) not in made:
-            made[id(learned)] = Watcher(
-                change(learned), 1.0, threshold, AlarmSettings.on_delay, calibrating=True
-            )
-    return [made[id(learned)] for learned, _ in stretches]
+def _watcher(learned: Learned, threshold: float) -> Watcher:
+    return Watcher(learned, 1.0, threshold, AlarmSettings.on_delay, calibrating=True)
 
 
-def healthy_levels(stretches: list[Stretch]) -> dict[str, Matrix]:
-    """The fields of `Learned` that say what a healthy plant reaches."""
-    watchers = _watchers(stretches, lambda learned: learned, np.inf)
-    misfits = np.concatenate(
-        [_run(w, s.readings)[:, MISFIT] for w, s in zip(watchers, stretches, strict=True)]
-    )
+def healthy_levels(stretches: list[Stretch], effective_sizes: Vector) -> dict[str, Matrix]:
+    """The fields of `Learned` that say what a healthy plant reaches.
+
+    effective_sizes: for each output, how many independent samples of its level the records hold.
+    """
+    watcher = _watcher(stretches[0].learned, np.inf)
+    misfits = np.concatenate([_run(watcher, stretch)[:, MISFIT] for stretch in stretches])
     misfits = misfits[~np.isnan(misfits)] if np.isfinite(misfits).any() else np.zeros(1)
-    healthy, tests = np.zeros_like(stretches[0].learned.healthy), watchers[0].loop.tests
-    healthy[tests.parts, tests.shapes] = np.max([w.loop.peaks for w in watchers], axis=0)
+    healthy, tests = np.zeros_like(stretches[0].learned.healthy), watcher.loop.tests
+    healthy[tests.parts, tests.shapes] = watcher.loop.peaks
     rows = sum(len(stretch.readings) for stretch in stretches)
-    healthy = np.maximum(healthy, _LEVEL_DOUBT * np.array(SPANS) / rows)
+    healthy *= np.clip(np.sqrt(_AMPLE_ROWS / rows), 1.0, _MOST_WIDENING)
+    healthy *= (1 + len(healthy) * MEMORY / rows) ** 2
+    rates = np.full(len(healthy), max(_LEVEL_DOUBT, len(healthy) * MEMORY) / rows)
+    rates[watcher.inputs :] = np.maximum(rates[watcher.inputs :], _DRIFT_DOUBT / effective_sizes)
+    healthy = np.maximum(healthy, rates[:, None, None] * np.array(SPANS))
     calm = max(float(np.quantile(misfits, _CALM_SHARE)), _LEAST_CALM)
     return {
         "healthy": healthy,
         "misfit": np.array([np.median(misfits), calm, max(misfits.max(), calm)]),
-        "unseen_move": np.max([w.loop.sensors.state["moved"] for w in watchers], axis=0),
+        "unseen_move": watcher.loop.sensors.state["moved"].copy(),
     }
 
 
@@ -90,9 +93,9 @@ def naming_margin(stretches: list[Stretch], levels: dict[str, Matrix]) -> Matrix
 
 def _named(stretches: list[Stretch], levels: dict[str, Matrix]) -> Iterator[tuple[float, bool]]:
     """The lead of each added fault that is found and fits, and whether its part is the right one."""
-    watchers = _watchers(stretches, lambda learned: learned._replace(**levels), _THRESHOLD)
+    watcher = _watcher(stretches[0].learned._replace(**levels), _THRESHOLD)
     random, learned = np.random.default_rng(0), stretches[0].learned
-    parts = np.unique(watchers[0].loop.tests.parts[watchers[0].loop.tests.shapes == 0])
+    parts = np.unique(watcher.loop.tests.parts[watcher.loop.tests.shapes == 0])
     for case in range(_CASES):
         at, part = random.integers(len(stretches)), int(parts[case % len(parts)])
         first = random.integers(len(stretches[at].readings) - _LEAD - _LENGTH + 1)
@@ -101,8 +104,8 @@ def _named(stretches: list[Stretch], levels: dict[str, Matrix]) -> Iterator[tupl
         readings[_LEAD:, part] += (
             random.choice([-1.0, -0.5, 0.5, 1.0]) * learned.scale[part] * shape
         )
-        _run(watchers[at], readings)
-        if watchers[at].clock["share"] > 1.0:
-            verdict = rank(watchers[at], watchers[at].loop.banks[0], [])
+        _run(watcher, Stretch(stretches[at].learned, readings, goes_on=False))
+        if watcher.clock["share"] > 1.0:
+            verdict = rank(watcher, watcher.loop.banks[0], [])
             if verdict.fits:
                 yield verdict.lead, verdict.part == part
