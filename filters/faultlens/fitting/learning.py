@@ -75,7 +75,10 @@ def learn(
     alarms = calibrate(series, found, blocks, steps / _HELD_STEP_SIGMAS, drift.effective_sizes)
 
     learned = learn_switching(
-        series, drift.effective_sizes, lambda share: tell(0.5 + 0.45 * share, "Learning the modes")
+        series,
+        drift.effective_sizes,
+        found.drifting,
+        lambda share: tell(0.5 + 0.45 * share, "Learning the modes"),
     )
 
     tell(0.95, "Writing the model")

@@ -64,7 +64,10 @@ def rank(watcher: Watcher, bank: Records, favoured: list[int]) -> Verdict:
     def best_of(part: int) -> tuple[Any, float]:
         rows = np.flatnonzero(tests.parts == part)
         row, span = np.unravel_index(scores[rows].argmax(), (len(rows), len(SPANS)))
-        best, healthy = bank[rows[row], span].copy(), learned.healthy[part, :, : _USUAL_SPAN + 1]
+        best, healthy = (
+            bank[rows[row], span].copy(),
+            learned.healthy[part, :, : min(span, _USUAL_SPAN) + 1],
+        )
         needed = EQUALLY_LIKELY + _LEAD_OF_LIMIT * healthy.max()
         if best["age"] > clock["age"] - SPANS[3]:
             needed += _UNSEEN_ONSET_LEAD * best["evidence"]

@@ -13,6 +13,7 @@ from faultlens.model.learned import RESTING_VALUES, Learned
 _LEAST_RUN, _RUN_FACTOR = 10, 4  # repeats, and times the longest healthy run: frozen by itself
 _MOVED_RUN = 4  # repeats, from which a move of the virtual sensor counts
 _MOVE_FACTOR, _MOVE_SIGMAS = 2.0, 4.0  # times the most on healthy records, and of its own error
+_ROUND_RUN = 60  # repeats
 _ERROR_SLACK = 0.2  # of a known error: how far off its estimate may be
 _GRID_CHANGES = 6  # new values in a row on a grid; by chance that is once in a million
 _FINEST, _COARSEST = 1e-5, 4.0  # of a signal's standard deviation: the grids that are looked for
@@ -140,6 +141,11 @@ def looks_frozen(
     sensor["moved"] = max(sensor["moved"], moved)
     usual = max(_MOVE_FACTOR * sensors.unseen_move[output], _MOVE_SIGMAS * sigma)
     step = max(sensor["rounding"], sensors.resolution[output] / sensors.scale[output])
+    # A round value may be the first sign of coarser rounding, which takes a while to be sure of.
+    grid = grid_of(sensor["previous"], sensors.scale[output])
+    if grid > 2 * sensors.resolution[output] and sensor["repeats"] < _ROUND_RUN:
+        step = max(step, grid / sensors.scale[output])
+        longest = max(longest, _ROUND_RUN * (step > sigma / _LEAST_RUN))
     if trusted and moved > usual + 2 * step and is_long_still(sensors, output):
         return True
     lively = (trusted or longest < _MOVED_RUN) and sensor["rounding"] < sigma / _LEAST_RUN

@@ -13,6 +13,7 @@ from faultlens.model import Model
 _FAILURES = {STEP: "bias", RAMP: "drift", GAIN: "gain", STUCK: "stuck"}
 _LEAST_CONTRIBUTION = 1 / 3  # of the first suspect's
 _AT_AN_END = 0.02  # of an actuator's range: it can then only be off to the other side
+_SHOWN = 1.0  # χ² a sample, of a lasting move of an actuator by its standard deviation
 _ALIKE = "; the records cannot tell a sensor's error from a fault of the actuator that drives it"
 
 
@@ -38,7 +39,7 @@ class Wording:
         self.size(episode)
 
     def _drivers(self, verdict: Verdict) -> list[str]:
-        """The actuators that `acts_on` ties to the best sensor, and that the records say little of."""
+        """The actuators that `acts_on` ties to the best sensor, unless the records clear them."""
         model, learned, memory = self._model, self._watcher.learned, self._watcher.loop.memory
         sensor, found = model.parts[verdict.part], []
         for name, effects in model.acts_on.items():
@@ -52,7 +53,8 @@ class Wording:
                 more = effects[sensor] * verdict.best["size"] > 0
                 if place > 1 - _AT_AN_END if more else place < _AT_AN_END:
                     continue
-                if verdict.is_sure and verdict.by_part[part] > verdict.by_part[verdict.part] / 2:
+                shown = self._watcher.loop.predictor.grams[self._watcher.clock["mode"], part].sum()
+                if verdict.is_sure and shown > _SHOWN:
                     continue  # The records show its effect, and it has lost on that.
             found.append(name)
         return found

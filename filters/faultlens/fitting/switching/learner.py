@@ -5,7 +5,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from faultlens.arrays import Integers, Matrix, Vector
+from faultlens.arrays import Integers, Mask, Matrix, Vector
 from faultlens.diagnosis.learned.memory import MEDIUM, NOW, WARM_UP, remember_rows
 from faultlens.diagnosis.learned.readings import grid_of
 from faultlens.fitting.series import Series
@@ -38,7 +38,7 @@ _GRID_SAMPLES, _ON_GRID = 200, 0.05  # values that are looked at, and the share 
 
 
 def learn_switching(
-    series: Series, effective_sizes: Vector, progress: Callable[[float], None]
+    series: Series, effective_sizes: Vector, drifting: Mask, progress: Callable[[float], None]
 ) -> Learned | None:
     """None where the runs are too short to have a past."""
     inputs, signals = len(series.inputs), series.values.shape[1]
@@ -55,13 +55,18 @@ def learn_switching(
         (values - centre) / scale, series.ages, turns, scale, chosen, inputs
     )
 
-    rows, units = band_pass(memory, inputs, blocks)
+    # Two angles can wander together, and so check each other.
+    wandering = inputs + np.flatnonzero(drifting & (turns[inputs:] == 0))
+    variables[:, wandering + 1] = 0.0
+    rows, units = band_pass(memory, inputs, blocks, wandering)
     rows, whole = robustly(rows, inputs)
     most = int(np.clip(_MOST_WEIGHTS // whole.weights[0].size, 1, _MOST_MODES))
     modes, splits = find_modes(
         rows, whole, variables, most, lambda share: progress(0.1 + 0.5 * share)
     )
-    virtual, virtual_sigma = virtual_sensors(memory, blocks, [mode.rows for mode in modes], inputs)
+    virtual, virtual_sigma = virtual_sensors(
+        memory, blocks, [mode.rows for mode in modes], series.present[chosen]
+    )
     standard = (series.readings - centre) / scale
     common = Learned(
         centre,

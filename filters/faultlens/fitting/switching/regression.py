@@ -11,12 +11,14 @@ import numpy as np
 from faultlens.arrays import Integers, Matrix, Vector
 from faultlens.diagnosis.learned.memory import FAST, LAST, MEDIUM, NOW, SLOW
 from faultlens.diagnosis.learned.predictor import FREEDOM
+from faultlens.fitting.switching.feedback import controlled_inputs
 from faultlens.model.learned import MEMORY
 
 BLOCKS = 8
 
 # These were chosen with the field trial in view.
 _PENALTIES = np.array([3e-4, 0.03, 0.3, 3.0, 30.0, 300.0, 3e3, 3e5])  # in rows' worth
+_LEAST_INPUT_UNIT = 0.5
 _OWN_PENALTY = 0.1  # a signal's own past is nearly always of use
 _FREE_CONSTANT = 30.0  # so large a regressor is hardly penalised
 _USUAL_SQUARES = 3.0  # a row with a larger mean square error is weighted down to this
@@ -36,6 +38,7 @@ _PAIRS = (
     (MEDIUM, SLOW),
 )
 _BANDS = np.array([np.eye(MEMORY)[a] - (0 if b is None else np.eye(MEMORY)[b]) for a, b in _PAIRS])
+_LEVEL = 1  # its place among them
 
 
 class Rows(NamedTuple):
@@ -53,13 +56,23 @@ class Fitted(NamedTuple):
     errors: Matrix  # held out
 
 
-def band_pass(memory: Matrix, inputs: int, blocks: Integers) -> tuple[Rows, Vector]:
-    """Also the regressors' units. Those are only half standardised, so a tiny change counts less."""
+def band_pass(
+    memory: Matrix, inputs: int, blocks: Integers, drifting: Integers
+) -> tuple[Rows, Vector]:
+    """Also the regressors' units. Those are only half standardised, so a tiny change counts less.
+
+    drifting: the signals whose levels the records do not show. Nothing leans on those.
+    """
     bands = memory @ _BANDS.T
     changes = bands[:, inputs:, 0].copy()
     bands[:, inputs:, 0] = 0.0
+    unused = np.zeros(bands.shape[1:], dtype=np.bool_)
+    unused[drifting, _LEVEL], unused[controlled_inputs(memory, inputs), 0] = True, True
     bands = bands.reshape(len(bands), -1)
     units = np.mean(bands**2, axis=0) ** 0.25 + 1e-9
+    # An input that has only moved smoothly may yet step, and must not have huge weights for that.
+    units[: inputs * MEMORY] = np.maximum(units[: inputs * MEMORY], _LEAST_INPUT_UNIT)
+    units[unused.ravel()] = np.inf
     regressors = np.column_stack([bands / units, np.full(len(bands), _FREE_CONSTANT)])
     return Rows(regressors, changes, blocks, np.ones(len(bands))), np.append(
         units, 1 / _FREE_CONSTANT

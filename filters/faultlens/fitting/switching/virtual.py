@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from faultlens.arrays import Integers, Matrix
+from faultlens.arrays import Integers, Mask, Matrix
 from faultlens.diagnosis.learned.memory import NOW
 from faultlens.fitting.switching.regression import BLOCKS
 from faultlens.model.learned import MEMORY
@@ -26,9 +26,10 @@ def _regress(gram: Matrix, inputs: int) -> Matrix:
 
 
 def virtual_sensors(
-    memory: Matrix, blocks: Integers, modes: list[Integers], inputs: int
+    memory: Matrix, blocks: Integers, modes: list[Integers], present: Mask
 ) -> tuple[Matrix, Matrix]:
     """(BLOCKS + 1, modes, outputs, signals × MEMORY + 1), and the held-out sigma in each mode."""
+    inputs = memory.shape[1] - present.shape[1]
     flat = np.column_stack([memory.reshape(len(memory), -1), np.full(len(memory), _FREE_CONSTANT)])
     readings, outputs = memory[:, inputs:, NOW], np.arange(memory.shape[1] - inputs)
     grams = np.array(
@@ -54,7 +55,10 @@ def virtual_sensors(
             )
         best = np.abs(errors).mean(axis=1).argmin(axis=0)
         weights.append(tried[best, :, outputs].swapaxes(0, 1))
-        sigmas.append(np.sqrt(np.mean(errors[best, :, outputs] ** 2, axis=1)) + _LEAST_SIGMA)
+        # A value that was filled in has no noise of its own, so it counts only where no other does.
+        counts = present[rows].T + 1e-6
+        squares = np.average(errors[best, :, outputs] ** 2, axis=1, weights=counts)
+        sigmas.append(np.sqrt(squares) + _LEAST_SIGMA)
     stacked = np.stack(weights, axis=1)
     stacked[..., -1] *= _FREE_CONSTANT
     return stacked, np.array(sigmas)
