@@ -8,8 +8,7 @@ from functools import partial
 
 from anyio.to_thread import run_sync
 
-from faultlens.monitor import warm_up
-from faultlens.warming import warm_up_fit
+from faultlens.warming import warm_up_fit, warm_up_monitors
 from faultlens_service import access, limits
 from faultlens_service.alarms.desk import Desk
 from faultlens_service.alarms.watchdog import Watchdog
@@ -66,7 +65,7 @@ def prepare(settings: Settings) -> None:
         database.migrate()
     finally:
         database.close()
-    warm_up()
+    warm_up_monitors()
     warm_up_fit()  # for the fits' processes, which find it in the cache
 
 
@@ -74,7 +73,7 @@ def prepare(settings: Settings) -> None:
 async def running(settings: Settings) -> AsyncIterator[Service]:
     """A worker on a prepared database, with its background tasks."""
     service = Service(settings)
-    await run_sync(warm_up)  # each process loads the compiled kernels for itself
+    await run_sync(warm_up_monitors)  # each process loads the compiled kernels for itself
     # A batch makes thousands of short-lived objects. At the usual pace, the collector would spend
     # its time going over the imports and every plant's monitor.
     gc.freeze()

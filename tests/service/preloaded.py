@@ -11,9 +11,8 @@ import uvicorn.protocols.websockets.auto  # noqa: F401
 
 import faultlens_service.api.server
 import faultlens_service.cli  # noqa: F401
-from faultlens.monitor import warm_up
-from faultlens.warming import warm_up_fit
+from faultlens.warming import warm_up_fit, warm_up_monitors
 
-warm_up()
+warm_up_monitors()
 warm_up_fit()
 gc.freeze()  # or each child's collector would walk, and so copy, all of it

@@ -52,7 +52,7 @@ _SINGLE = ("whitening", "virtual", "healthy")  # These are large, and need only 
 _POSITIVE = ("scale", "virtual_sigma", "margin", "start_up")
 
 
-def _shapes(modes: int, inputs: int, outputs: int) -> dict[str, tuple[int, ...]]:
+def array_shapes(modes: int, inputs: int, outputs: int) -> dict[str, tuple[int, ...]]:
     signals = inputs + outputs
     weights = modes, outputs, signals * MEMORY + 1
     return {
@@ -95,7 +95,7 @@ def read_learned(document: dict[str, Any], inputs: int, outputs: int) -> Learned
         given, "learned", ("version", "modes", *Learned._fields)
     )
     modes = table["modes"] = values.whole_number(table.get("modes"), "learned.modes", 1, MOST_MODES)
-    table["version"], shapes = VERSION, _shapes(modes, inputs, outputs)
+    table["version"], shapes = VERSION, array_shapes(modes, inputs, outputs)
     learned = Learned(**{name: _array(table, name, shape) for name, shape in shapes.items()})
     parents, variables = learned.splits[:, 0], learned.splits[:, 1]
     known = (parents <= np.arange(modes - 1)) & (variables <= inputs + outputs)

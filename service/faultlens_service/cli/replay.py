@@ -59,6 +59,7 @@ def replay(
     from faultlens.model.reading import ReadingOptions
     from faultlens.monitor import Monitor, warm_up
     from faultlens.smoothing import Smoother, warm_up_smoother
+    from faultlens.warming import warm_up_monitors
     from faultlens.telemetry.export import csv_header, csv_rows
     from faultlens_service.cli.alarm_log import AlarmLog
     from faultlens_service.cli.outputs import STANDARD_OUTPUT, refuse_overwriting, whole_file
@@ -91,7 +92,7 @@ def replay(
         )
         spool = _read(data, model, stack.enter_context(tempfile.TemporaryFile()))
         with _compile_notice():
-            warm_up()
+            (warm_up_monitors if model.learned else warm_up)()
             if smooth:
                 warm_up_smoother()
         log = AlarmLog(stack.enter_context(tempfile.TemporaryFile()))
