@@ -10,6 +10,7 @@ from faultlens.diagnosis.alarms.episode import Episode
 from faultlens.diagnosis.alarms.episodes import Episodes
 from faultlens.diagnosis.calibration import RECOVERED
 from faultlens.diagnosis.design import Design
+from faultlens.diagnosis.learned.held import may_mislead
 from faultlens.diagnosis.learned.isolation import Verdict, rank
 from faultlens.diagnosis.learned.memory import NOW, WARM_UP
 from faultlens.diagnosis.learned.readings import is_long_still, rests
@@ -47,12 +48,12 @@ class Events:
     def follow(self, *, charts_raised: bool) -> None:
         clock, watcher = self._clock, self._watcher
         familiar = not clock["unfamiliar"]
-        if clock["review_at"] <= watcher.now:
-            clock["review_at"] = NEVER
         for episode in self._at("settled"):
             self._tend(episode)
         event = self._current()
         if event is not None and familiar and self._has_ended(event, charts_raised):
+            if self._terms.provisional is not None:
+                self._terms.clean_if_repaired(int(self._terms.provisional["part"]))
             self._terms.withdraw()
             self.close(event)
         elif self._terms.provisional is not None:
@@ -314,5 +315,8 @@ class Events:
         now = self._watcher.now
         standing = self._at("provisional", "settled", "frozen")
         return not self._watcher.is_linear or bool(
-            standing or self._clock["coarse"] or now < self._clock["echo_until"]
+            standing
+            or self._clock["coarse"]
+            or now < self._clock["echo_until"]
+            or may_mislead(self._watcher.loop.held)
         )

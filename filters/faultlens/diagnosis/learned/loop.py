@@ -8,12 +8,14 @@ from faultlens.arrays import Integers, Matrix, Records, Vector
 from faultlens.diagnosis.learned import bank, faults
 from faultlens.diagnosis.learned.bank import GAIN, Evidence, Tests, advance, misfit
 from faultlens.diagnosis.learned.faults import Faults, subtract
+from faultlens.diagnosis.learned.held import follow_held, is_doubted
 from faultlens.diagnosis.learned.memory import FAST, LAST, NOW, WARM_UP, push, push_all
 from faultlens.diagnosis.learned.predictor import (
     Nuisances,
     Predictor,
     Residuals,
     add_nuisance,
+    add_unsure_error,
     affine,
     along,
     choose_mode,
@@ -110,6 +112,7 @@ class Loop(NamedTuple):
     clock: Records
     memory: Matrix
     shadow: Matrix  # the virtual sensors' own memory
+    held: Matrix  # (inputs, 2, MEMORY): see `follow_held`
     spike: Vector  # the memory of the pending outlier
     banks: tuple[Records, Records]
     residuals: tuple[Residuals, Residuals]
@@ -153,6 +156,10 @@ def _take(loop: Loop, values: Vector, real: bool) -> bool:
                 for k in range(MEMORY):
                     loop.memory[j, k] += step
             sensor["absent"], usable = 0 if known else sensor["absent"] + 1, usable or known
+        else:
+            follow_held(
+                loop.held[j], value - loop.memory[j, NOW] if known else np.nan, clock["age"]
+            )
         loop.present[j] = value if known else loop.memory[j, NOW]
     push_all(loop.memory, loop.present, ranges.turn, ranges.scale, clock["age"])
     follow_rounding(loop.sensors)
@@ -194,6 +201,10 @@ def _find_nuisances(loop: Loop, mode: int) -> None:
         loop.clock[0],
     )
     nuisances.number[0], clock["coarse"] = 0, False
+    for j in range(inputs):
+        for k in range(2):
+            if is_doubted(loop.held[j], k):
+                add_unsure_error(nuisances, effects, j, loop.held[j, k])
     for i in range(len(sensors)):
         sensor, part = sensors[i], inputs + i
         rounding, long = sensor["rounding"] ** 2 / _ROUNDING, sensor["absent"] >= _LONG_ABSENCE
@@ -389,6 +400,9 @@ def _step(loop: Loop, values: Vector, real: bool) -> tuple[int, bool]:
     judged = judged and clock["count"] >= clock["blind_until"]
     if judged and any_fault:
         notable |= faults.follow(loop.faults, evidence)
+    elif any_fault:
+        for part in loop.faults.parts:
+            part["repair"] = 0.0
     provisional = terms[0]["age"] > 0
     for layer in range(int(provisional), -1, -1):
         if provisional and layer == 0:

@@ -11,6 +11,7 @@ from faultlens.kernels.compiled import hot_routine, kernel
 from faultlens.model.learned import MEMORY
 
 NOW, LAST, FAST, MEDIUM, SLOW = 0, 1, 4, 5, 6  # places in it
+FULL = 30  # samples, from which every EWMA has its own weight
 WARM_UP = 8  # samples, before which it holds too little to predict from
 
 

@@ -18,7 +18,7 @@ from faultlens.diagnosis.learned.frozen import FrozenSensors
 from faultlens.diagnosis.learned.loop import EVIDENCE, FIRST_OUTPUT, FROZEN, WATCHED
 from faultlens.diagnosis.learned.watcher import Watcher
 from faultlens.diagnosis.pipeline import Pipeline
-from faultlens.diagnosis.state import Mode, Pause
+from faultlens.diagnosis.state import NEVER, Mode, Pause
 
 
 class LearnedPipeline(Pipeline):
@@ -75,7 +75,8 @@ class LearnedPipeline(Pipeline):
 
         watched = self._alarm_column + 1
         table[:, self._alarm_column - 1] += own[:, FROZEN]
-        table[:, watched] *= own[:, WATCHED]
+        if self._decides:
+            table[:, watched] *= own[:, WATCHED]
         own[:, EVIDENCE] = np.fmax(own[:, EVIDENCE], table[:, watched + 1])  # the control charts'
         table[:, watched + 1 :] = np.where(table[:, [watched]] > 0, own[:, WATCHED + 1 :], np.nan)
         if len(distrusted):
@@ -86,6 +87,8 @@ class LearnedPipeline(Pipeline):
 
     def _decide_first(self) -> None:
         clock, was = self.watcher.clock, self.filter.clock["pauses"] & int(Pause.UNFAMILIAR)
+        if clock["review_at"] <= self.watcher.now:
+            clock["review_at"] = NEVER
         if clock["unfamiliar"] and not was:
             super().suspend(Pause.UNFAMILIAR)
         elif was and not clock["unfamiliar"]:

@@ -120,12 +120,31 @@ def add_nuisance(
     nuisances: Nuisances, effects: Matrix, signal: int, places: tuple[int, int], variance: float
 ) -> None:
     """An error of this variance in a range of places of one signal's memory."""
-    count = int(nuisances.number[0])
-    direction, plain, seen = nuisances.directions[count], nuisances.directions[-1], 0.0
-    for i in range(len(direction)):
+    plain = nuisances.directions[-1]
+    for i in range(len(plain)):
         plain[i] = 0.0
         for place in range(*places):
             plain[i] += effects[signal * MEMORY + place, i]
+    _add_direction(nuisances, variance)
+
+
+@row_routine
+def add_unsure_error(nuisances: Nuisances, effects: Matrix, signal: int, error: Vector) -> None:
+    """One that has this memory, but for a factor of unit variance."""
+    plain = nuisances.directions[-1]
+    for i in range(len(plain)):
+        plain[i] = 0.0
+        for place in range(MEMORY):
+            plain[i] += error[place] * effects[signal * MEMORY + place, i]
+    _add_direction(nuisances, 1.0)
+
+
+@row_routine
+def _add_direction(nuisances: Nuisances, variance: float) -> None:
+    """The one in the last row."""
+    count = int(nuisances.number[0])
+    direction, plain, seen = nuisances.directions[count], nuisances.directions[-1], 0.0
+    for i in range(len(direction)):
         direction[i] = plain[i]
     _remove(nuisances, direction)
     for i in range(len(direction)):

@@ -15,6 +15,7 @@ _TERMS_A_PART = 3  # more steps and ramps are merged into one
 _ENDING_SPAN, _LASTING_SPAN = SPANS.index(16), SPANS.index(256)
 _WHITE_EVIDENCE = 5.0  # about the most that white innovations give one part in a few thousand rows
 _FAR_BELOW = 0.25  # of an error: what is left of it once it has been repaired
+_AS_GOOD = 0.9  # of the evidence for any change: a repair has this much where a quarter is left
 _DRIFTING = 4.0  # sigmas of a rate
 
 
@@ -82,7 +83,7 @@ class Terms:
         # With no room left, the plant is far from its model, and the oldest term matters least.
         self._terms[1 + (free[0] if free else int(self._terms["age"][1:].argmax()))] = hypothesis
         self._set_limit(hypothesis)
-        self.parts["recovery"][part] = 0.0
+        self.parts["recovery"][part] = self.parts["repair"][part] = 0.0
 
     def _merge(self, part: int) -> None:
         rows = [row for row in self._of(part) if row > 0 and self._terms["shape"][row] <= RAMP]
@@ -121,6 +122,8 @@ class Terms:
     def is_undone_by(self, change: Any) -> bool:
         """Whether a hypothesis on a faulty part leaves next to nothing of its error."""
         own = self._terms[self._of(int(change["part"]))]
+        if self.parts["repair"][change["part"]] > _AS_GOOD * change["evidence"]:
+            return True
         if change["shape"] == RAMP:
             return False
         if change["shape"] == GAIN:
@@ -132,10 +135,18 @@ class Terms:
             STUCK not in own["shape"] or change["shape"] == STUCK
         )
 
+    def clean_if_repaired(self, part: int) -> bool:
+        """Takes an error that has ended out of the part's memory, where it would leave an echo."""
+        state = self.parts[part]
+        repaired = bool(state["repair"] > max(RECOVERED, state["recovery"]))
+        if repaired:
+            self._loop.memory[part] -= state["past"]
+        return repaired
+
     def remove(self, part: int, undone_by: Any = None) -> None:
         """If it was real, the part's memory is cleaned of it, so that it leaves no echo."""
         rows = self._of(part)
-        if undone_by is not None:
+        if not self.clean_if_repaired(part) and undone_by is not None:
             own = self._terms[rows]
             past = own["size"] @ own["effect"] + own["known"].sum(axis=0) + undone_by["known"]
             effect = undone_by["effect"]

@@ -73,6 +73,7 @@ class Watcher:
             np.zeros(1, CLOCK),
             memory=np.zeros((signals, MEMORY)),
             shadow=np.zeros((outputs, MEMORY)),
+            held=np.zeros((self.inputs, 2, MEMORY)),
             spike=np.zeros(MEMORY),
             banks=(
                 np.zeros(tests.limits.shape, HYPOTHESIS),
@@ -81,7 +82,7 @@ class Watcher:
             residuals=(residuals(), residuals()),
             nuisances=Nuisances(
                 np.zeros(1),
-                np.zeros((MEMORY * outputs + 2, outputs)),
+                np.zeros((MEMORY * signals + 2, outputs)),
                 np.zeros(signals * MEMORY),
                 np.zeros((signals, MEMORY, MEMORY)),
             ),
@@ -142,7 +143,7 @@ class Watcher:
         return {
             **{
                 name: getattr(loop, name)
-                for name in ("clock", "memory", "shadow", "spike", "levels")
+                for name in ("clock", "memory", "shadow", "held", "spike", "levels")
             },
             "terms": loop.faults.terms,
             "parts": loop.faults.parts,
