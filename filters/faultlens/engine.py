@@ -54,6 +54,11 @@ class Engine:
         if reported is not None:
             scales = blueprint.scales["reported.scales"]
             self.reported = PlainFilter(reported, scales, model.result_fields)
+        self._virtual_angles = [
+            (model.result_fields.index(f"output.{name}"), model.parts.index(name), turn)
+            for name, turn in zip(model.outputs, model.wraps.tolist(), strict=True)
+            if turn and model.learned
+        ]
         self._supervisor = None
         if model.running or model.steady:
             self._supervisor = Supervisor(model, self.pipeline)
@@ -68,9 +73,15 @@ class Engine:
             return np.empty((0, len(model.result_fields)))
         known = model.for_filters(values)
         if self._supervisor is None:
-            return self._filter(times, known, distrusted)
-        stretches = self._supervisor.stretches(times, values)
-        return np.vstack([self._filter(times[r], known[r], distrusted[r]) for r in stretches])
+            table = self._filter(times, known, distrusted)
+        else:
+            stretches = self._supervisor.stretches(times, values)
+            table = np.vstack([self._filter(times[r], known[r], distrusted[r]) for r in stretches])
+        # A virtual angle is given on the turn of its reading, so that the two can be compared.
+        for column, part, turn in self._virtual_angles:
+            sent = np.where(np.isfinite(values[:, part]), values[:, part], turn / 2)
+            table[:, column] -= turn * np.rint((table[:, column] - sent) / turn)
+        return table
 
     def _filter(self, times: Integers, values: Matrix, distrusted: Mask) -> Matrix:
         model, watched = self.blueprint.model, self.blueprint.design.model

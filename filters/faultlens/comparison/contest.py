@@ -30,7 +30,8 @@ def compare(
         runs = 3 if model.faults else 1  # the search for an undeclared fault's cause is slow
     if not 1 <= runs <= MOST_RUNS:
         raise DataError(f"A comparison takes 1 to {MOST_RUNS:,} runs.", field="runs")
-    model = replace(model, running=None)  # A simulated plant never stops.
+    # A simulated plant never stops, and it follows the linear matrices and not the learned modes.
+    model = replace(model, running=None, learned=None)
     reports = {name: check(model.with_estimator(name)) for name in ESTIMATORS}
     usable = [name for name, report in reports.items() if report.ok]
     if not usable:

@@ -97,6 +97,10 @@ def read_learned(document: dict[str, Any], inputs: int, outputs: int) -> Learned
     modes = table["modes"] = values.whole_number(table.get("modes"), "learned.modes", 1, MOST_MODES)
     table["version"], shapes = VERSION, array_shapes(modes, inputs, outputs)
     learned = Learned(**{name: _array(table, name, shape) for name, shape in shapes.items()})
+    if (learned.turn < 0).any():
+        raise _damaged("turn")
+    if (learned.high <= learned.low).any():
+        raise _damaged("high")
     parents, variables = learned.splits[:, 0], learned.splits[:, 1]
     known = (parents <= np.arange(modes - 1)) & (variables <= inputs + outputs)
     if not (known & (learned.splits[:, :2] >= 0).all(axis=1)).all():

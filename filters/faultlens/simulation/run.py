@@ -41,7 +41,8 @@ def simulate(
     disturbances: a number, or a value for each sample. One that is not given follows its own
         dynamics, or is 0 if it has none.
     inputs: likewise, for inputs and parameters, in the telemetry's own terms. An input that is not
-        given swings gently, within 1 of its offset, and a parameter keeps its first value.
+        given swings gently, within 1 of its offset or within the records that were learned from,
+        and a parameter keeps its first value.
     """
     whole = Simulation({}, {})
     start = 0

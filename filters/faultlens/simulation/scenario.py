@@ -13,6 +13,8 @@ from faultlens.model import Model
 
 Series = Mapping[str, ArrayLike] | None
 
+_LEARNED_SWING = 0.5  # of the way from an input's offset to the nearer end of its records
+
 
 @dataclass(frozen=True, slots=True)
 class Injection:
@@ -51,7 +53,11 @@ class Scenario:
 
     def inputs(self, steps: Integers) -> Matrix:
         names = self._model.inputs
-        usual = _excitation(steps, len(names)) + self._model.offsets[: len(names)]
+        offsets, swing, learned = self._model.offsets[: len(names)], 1.0, self._model.learned
+        if learned is not None:  # Beyond its records, the plant would not be watched.
+            ends = learned.centre + learned.scale * np.array([learned.low, learned.high])
+            swing = np.abs(ends[:, : len(names)] - offsets).min(axis=0) * _LEARNED_SWING
+        usual = swing * _excitation(steps, len(names)) + offsets
         return _overlay(usual, names, self._given_inputs, steps)
 
     def parameters(self, steps: Integers) -> Matrix:

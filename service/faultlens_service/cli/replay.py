@@ -59,8 +59,8 @@ def replay(
     from faultlens.model.reading import ReadingOptions
     from faultlens.monitor import Monitor, warm_up
     from faultlens.smoothing import Smoother, warm_up_smoother
-    from faultlens.warming import warm_up_monitors
     from faultlens.telemetry.export import csv_header, csv_rows
+    from faultlens.warming import warm_up_monitors
     from faultlens_service.cli.alarm_log import AlarmLog
     from faultlens_service.cli.outputs import STANDARD_OUTPUT, refuse_overwriting, whole_file
     from faultlens_service.cli.summary import Summary

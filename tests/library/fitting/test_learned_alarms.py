@@ -1,4 +1,4 @@
-"""A monitor on a fitted model."""
+"""The control charts and sensor steps of a fitted model without the key `learned`."""
 
 from itertools import pairwise
 
@@ -12,9 +12,13 @@ from tests.library.plants import lasting
 DURING = slice(300, 600)
 
 
+def linear(model):
+    return faultlens.load_model({k: v for k, v in model.document.items() if k != "learned"})
+
+
 @pytest.fixture(scope="module")
 def model():
-    return faultlens.fit(Plant(14, outputs=5).record(5000), "u0")
+    return linear(faultlens.fit(Plant(14, outputs=5).record(5000), "u0"))
 
 
 @pytest.fixture
@@ -133,10 +137,11 @@ def test_wrong_limits_are_refused(model, change, complaint):
 
 
 @pytest.mark.parametrize("held_out", range(4))
-def test_a_real_heater_board_from_its_other_runs(public_data, held_out):
+@pytest.mark.parametrize("form", [linear, faultlens.load_model], ids=["linear", "learned"])
+def test_a_real_heater_board_from_its_other_runs(public_data, held_out, form):
     runs = sorted((public_data / "tclab").glob("*.csv"))
     run = runs.pop(held_out)
-    model = faultlens.fit(runs, ["Q1", "Q2"])
+    model = form(faultlens.fit(runs, ["Q1", "Q2"]))
     table = np.genfromtxt(run, delimiter=",", names=True)
     assert np.mean(faultlens.Monitor(model).run(table)["alarm"] > 0) < 0.01
     table["T1"][400:] += 3
