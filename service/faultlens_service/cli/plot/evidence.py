@@ -2,7 +2,6 @@
 largest of the test statistics that can be worked out from the residuals and the fault estimates."""
 
 import numpy as np
-from scipy.signal import lfilter
 
 from faultlens.arrays import RANK_TOLERANCE, Matrix, Vector
 from faultlens.checking.choice import choose
@@ -28,6 +27,8 @@ class _Ewma:
         self._weight, self._state = weight, np.zeros((1, columns))
 
     def __call__(self, values: Matrix) -> Matrix:
+        from scipy.signal import lfilter  # It is slow to load, and few models need it.
+
         means, self._state = lfilter([self._weight], [1, self._weight - 1], values, 0, self._state)
         return np.asarray(means)
 
