@@ -98,6 +98,7 @@ class Events:
 
     def close(self, episode: Episode) -> None:
         self._episodes.close(episode, self._watcher.time)
+        self._clock["shaken_at"] = self._watcher.now
         if self._terms.provisional is None:
             self._watcher.forget_evidence()
         self._clock["echo_until"] = self._watcher.now + SETTLED * (episode.kind != "model_mismatch")
@@ -156,15 +157,25 @@ class Events:
             self._watcher.review_in(1)
 
     def _sharpen(self, event: Episode) -> None:
-        if not (self._banks[0]["age"] >= self._clock["on_delay"]).any():  # An outlier cleared it.
+        verdict = rank(self._watcher, self._banks[0], [], event.raised)
+        if verdict.by_part[verdict.part] < 0:  # An outlier has taken its hypotheses with it.
             return
-        verdict = rank(self._watcher, self._banks[0], [])
         age = self._watcher.now - event.onset
         if verdict.part in self._terms.settled_parts():
             return
         self._name(event, verdict)
         sharp = event.raised - event.start <= _SHARP * self._watcher.period
-        if age >= WINDOW and verdict.fits and (sharp or self._clock["share"] > _FIRM):
+        plain_step = (
+            sharp
+            and verdict.is_sure
+            and verdict.began_sharply
+            and verdict.part >= self._design.inputs
+        )
+        if (
+            age >= (SETTLED // 2 if plain_step else WINDOW)
+            and verdict.fits
+            and (sharp or self._clock["share"] > _FIRM)
+        ):
             self._settle(event)
 
     def _settle(self, event: Episode) -> None:

@@ -22,7 +22,8 @@ _RECENT_SPAN, _USUAL_SHARE = SPANS.index(256), 0.5
 _LEAD_OF_LIMIT = 0.05  # healthy records sway the evidence, so a lead must grow with its limit
 _GRADUAL_LEAD = 0.05  # of the evidence: with no step to see, it rests on the slow dynamics
 _UNSEEN_ONSET_LEAD = 0.3  # of the evidence, for a fault that was there from the first sample
-_LEFT_OVER = 0.15  # of the misfit that a hypothesis takes away: what a good one may leave
+_LEFT_OVER = 0.25  # of the misfit that a hypothesis takes away: what a good one may leave
+_ACTUATORS_LISTED = 2
 _EXPLAINS_SOME = 0.3  # of the best evidence: where no part fits, one with less is no suspect
 
 
@@ -50,13 +51,22 @@ class Verdict:
         return replace(self, suspects=self.suspects[:1], fits=True)
 
 
-def rank(watcher: Watcher, bank: Records, favoured: list[int]) -> Verdict:
-    """favoured: parts that have a fault. A change in that is likelier than a new one."""
+def rank(
+    watcher: Watcher, bank: Records, favoured: list[int], raised: int | None = None
+) -> Verdict:
+    """favoured: parts that have a fault. A change in that is likelier than a new one.
+
+    raised: the time of the alarm that is to be explained, which no later onset can do.
+    """
     tests, learned, clock = watcher.loop.tests, watcher.learned, watcher.clock
     scores = bank["evidence"] - _PENALTY * (tests.shapes != STEP)[:, None]
     # Over a long span even a healthy plant gathers evidence, and a new event must not pay for that.
     usual = np.median(tests.limits, axis=0)
-    scores -= _USUAL_SHARE * np.maximum(usual - usual[_RECENT_SPAN], 0.0)
+    age = 0 if raised is None else (watcher.time - raised) / watcher.period
+    recent = min(max(_RECENT_SPAN, int(np.searchsorted(SPANS, age)) + 1), len(SPANS) - 1)
+    scores -= _USUAL_SHARE * np.maximum(usual - usual[recent], 0.0)
+    if raised is not None:
+        scores[bank["onset"] > raised + watcher.period] = _NO_EVIDENCE
     scores[bank["age"] < clock["on_delay"]] = _NO_EVIDENCE
     by_part = np.full(len(learned.centre), _NO_EVIDENCE)
     np.maximum.at(by_part, tests.parts, scores.max(axis=1))
@@ -93,8 +103,15 @@ def rank(watcher: Watcher, bank: Records, favoured: list[int]) -> Verdict:
     allowed = usual + (calm - usual) * (0.5 + 3 / np.sqrt(judged)) + _LEFT_OVER * gained
     fits = bool(best["misfit"] / judged < allowed)
     least = by_part[order[0]] - needed * learned.margin[0]
-    if not fits:
-        least = min(least, _EXPLAINS_SOME * by_part[order[0]])
     suspects = [part for part in order[:MOST_SUSPECTS] if by_part[part] >= least]
+    if not fits:  # Then no lead means much, and an actuator may well be behind what a sensor shows.
+        order = [part for part in order if by_part[part] > 0] or order[:1]
+        actuators = [part for part in order if part < watcher.inputs][:_ACTUATORS_LISTED]
+        rest = [p for p in order if by_part[p] >= _EXPLAINS_SOME * by_part[order[0]]]
+        suspects = list(dict.fromkeys([order[0], *actuators, *rest]))[:MOST_SUSPECTS]
+    order = [
+        int(best["part"]),
+        *(part for part in np.argsort(-by_part).tolist() if part != best["part"]),
+    ]
     lead = (by_part[order[0]] - by_part[order[1]]) / needed if len(order) > 1 else np.inf
     return Verdict(best, suspects, fits, float(lead), by_part)

@@ -50,10 +50,12 @@ _UNKNOWN = 1e8  # the variance of a missing reading
 _LONG_ABSENCE = 4  # samples, from which the stand-in values' error is a lasting one
 _ROUNDING = 4.0  # a step squared over this is the variance of a value that flickers between two
 _GROSS, _LARGE_STEP = 4.0, 0.1  # times a virtual sensor's error, and of a standard deviation
+_FADING, _STALE_FADING = 0.25, 0.9  # of that variance at each reading: after a few, and after many
 _PASSING = 4.0  # times its variance, for the stand-in values in the last few samples
 _LASTING = 64.0  # times its variance, since a lasting error does not average out
 _MISFIT_WEIGHT, _MISFIT_CEILING = 0.2, 1.5  # of the newest sample; and times the chart's limit
 _CONTRIBUTION_WEIGHT = 0.02
+_ECHO_VARIANCE, _ECHO_SAMPLES = 30.0, 15.0  # a factor on the noise, and its time constant
 _ECHO = 0.5  # of a trouble's usual misfit: less is taken for its end
 
 CLOCK = record(
@@ -63,6 +65,7 @@ CLOCK = record(
     heard=np.int64,  # the time of the last sample that had a value
     gap_at=np.int64,  # the first sample after the last long gap
     review_at=np.int64,
+    shaken_at=np.int64,
     echo_until=np.int64,  # the linear filter still rings from a fault that has ended
     probation_until=np.int64,  # after unfamiliar inputs, the bank must gain evidence by then
     probation_from=np.float64,  # its most evidence at their end
@@ -151,10 +154,8 @@ def _take(loop: Loop, values: Vector, real: bool) -> bool:
             known = (
                 known and not sensor["frozen"] and not _is_only_rounding(loop, j - inputs, value)
             )
-            if known and sensor["absent"] >= _LONG_ABSENCE:  # Its stand-ins were off by about this.
-                step = value - loop.memory[j, NOW]
-                for k in range(MEMORY):
-                    loop.memory[j, k] += step
+            if sensor["absent"] >= _LONG_ABSENCE:
+                sensor["stale_until"] = clock["count"] + SETTLED
             sensor["absent"], usable = 0 if known else sensor["absent"] + 1, usable or known
         else:
             follow_held(
@@ -208,6 +209,7 @@ def _find_nuisances(loop: Loop, mode: int) -> None:
     for i in range(len(sensors)):
         sensor, part = sensors[i], inputs + i
         rounding, long = sensor["rounding"] ** 2 / _ROUNDING, sensor["absent"] >= _LONG_ABSENCE
+        long |= clock["count"] < sensor["stale_until"]
         clock["coarse"] |= rounding * grams[part, NOW, NOW] > 1.0
         rounding *= sensor["absent"] == 0
         if sensor["absent"] or rounding > 0.0:
@@ -243,7 +245,8 @@ def _stand_in(loop: Loop, mode: int) -> None:
             loop.clock[0]["blind_until"] = loop.clock[0]["count"] + WARM_UP
             continue
         if not sensor["absent"]:
-            sensor["doubt"] = sensor["doubt"] / 4 if sensor["doubt"] > 1e-12 else 0.0
+            fading = _STALE_FADING if loop.clock[0]["count"] < sensor["stale_until"] else _FADING
+            sensor["doubt"] = sensor["doubt"] * fading if sensor["doubt"] > 1e-12 else 0.0
             continue
         value = full.memory[part, NOW] - reading_error(full, predictor, mode, loop.nuisances, i)
         # A prediction from its own stand-ins need not be stable, and a virtual sensor is.
@@ -309,6 +312,9 @@ def _follow_familiarity(loop: Loop) -> None:
     unusual = min(leverage(loop.predictor, loop.memory), leverage(loop.predictor, corrected))
     start_up = loop.predictor.start_up
     clock["variance"] = np.sqrt(max(1.0, unusual)) * start_up[min(clock["age"], len(start_up) - 1)]
+    # The memory still holds some of a fault that has ended, or of inputs that were unfamiliar.
+    echo = _ECHO_VARIANCE * np.exp((clock["shaken_at"] - clock["count"]) / _ECHO_SAMPLES)
+    clock["variance"] *= 1 + echo * (clock["shaken_at"] > 0 and clock["unfamiliar"] == 0)
     inputs = len(corrected) - len(loop.virtual)
     furthest, outside = FAMILIAR, inputs if unusual > _UNSEEN_COMBINATION else -1
     for j in range(inputs):
@@ -328,7 +334,10 @@ def _follow_familiarity(loop: Loop) -> None:
     left = outside >= 0 and clock["self_made"] == 0
     clock["unfamiliar"] = WARM_UP if left else max(0, clock["unfamiliar"] - 1)
     if clock["unfamiliar"] > 0 and not clock["stopped"]:
-        clock["unfamiliar_samples"] += 1
+        clock["unfamiliar_samples"], clock["shaken_at"] = (
+            clock["unfamiliar_samples"] + 1,
+            clock["count"],
+        )
         clock["last_outside"] = outside if left else clock["last_outside"]
 
 
@@ -340,7 +349,8 @@ def _follow_misfit(loop: Loop, evidence: Evidence) -> None:
     level = clock["misfit"] + _MISFIT_WEIGHT * (newest - clock["misfit"])
     clock["misfit"] = min(level, _MISFIT_CEILING * ranges.upset)
     clock["upset"] = clock["upset"] + 1 if min(level, newest) > ranges.upset else 0
-    clock["calm"] = clock["calm"] + 1 if level < ranges.calm + _ECHO * clock["severity"] else 0
+    echo = _ECHO * min(clock["severity"], ranges.upset - ranges.calm)
+    clock["calm"] = clock["calm"] + 1 if level < ranges.calm + echo else 0
     # A trouble echoes in the memory for a while after its end, the more the worse it was.
     clock["severity"] += _CONTRIBUTION_WEIGHT * (max(0.0, newest - ranges.calm) - clock["severity"])
     for i in range(len(sensors)):

@@ -94,7 +94,7 @@ class LearnedPipeline(Pipeline):
         elif was and not clock["unfamiliar"]:
             super().resume(Pause.UNFAMILIAR)
             self._events.leave_unfamiliar()
-        if clock["stopped"]:
+        if clock["stopped"] or self.filter.mode == Mode.SETTLING:
             return
         before = set(self.episodes.active)
         self._frozen.follow()

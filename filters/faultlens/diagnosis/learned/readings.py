@@ -34,6 +34,7 @@ SENSOR = record(
     rounding=np.float64,  # the step, standardised, where it is coarser than in the records
     masked=np.bool_,  # that makes its reading useless
     absent=np.int64,  # samples in a row without a usable reading
+    stale_until=np.int64,  # the memory holds many values that stood in for it
     doubt=np.float64,  # the variance of the values that stood in for those
     contribution=np.float64,  # an EWMA of its share in the misfit
 )

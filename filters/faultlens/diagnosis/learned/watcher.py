@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from faultlens.arrays import Integers, Matrix
-from faultlens.diagnosis.learned.bank import GAIN, HYPOTHESIS, make_tests
+from faultlens.diagnosis.learned.bank import GAIN, HYPOTHESIS, STUCK, make_tests
 from faultlens.diagnosis.learned.faults import no_faults
 from faultlens.diagnosis.learned.loop import CLOCK, Loop, Ranges, bundled, diagnose_samples
 from faultlens.diagnosis.learned.predictor import Nuisances, Residuals, make_predictor
@@ -20,7 +20,7 @@ from faultlens.model.learned import MEMORY, SPANS, Learned
 # as fast as the evidence for a steady shift does. These were chosen with the field trial in view.
 _FACTORS = np.interp(np.log(SPANS), np.log([16, 128, 1024]), [1.5, 3.5, 6.0])
 _TRUSTED_SPAN = 128
-_GAIN_FACTOR = 2.0  # a slope that the fit got slightly wrong looks just like a gain
+_GAIN_FACTOR = 2.0  # a slope that the fit got slightly wrong looks just like a lost gain
 _UPSET_MARGIN = 0.5  # in the misfit, past the most on held-out records: a χ² 1.65 times as large
 
 
@@ -29,7 +29,7 @@ def evidence_limits(healthy: Matrix, threshold: float) -> Matrix:
     for k in range(SPANS.index(_TRUSTED_SPAN) + 1, len(SPANS)):
         most[..., k] = np.maximum(most[..., k], most[..., k - 1] * SPANS[k] / SPANS[k - 1])
     limits = threshold + _FACTORS * most
-    limits[:, GAIN] *= _GAIN_FACTOR
+    limits[:, [GAIN, STUCK]] *= _GAIN_FACTOR
     return np.asarray(limits)
 
 

@@ -45,6 +45,7 @@ def learn_switching(
     usable = np.flatnonzero((series.ages >= WARM_UP) & series.present.any(axis=1))
     if len(usable) < _LEAST_ROWS:
         return None
+    # Not whole records: in the field trial, a day unlike all the others left the limits useless.
     edges = [0, *usable[np.arange(1, BLOCKS) * len(usable) // BLOCKS].tolist(), len(series.ages)]
     chosen = usable[:: 1 + len(usable) * signals * MEMORY // _MOST_CELLS].copy()
     blocks = np.searchsorted(edges, chosen, side="right") - 1

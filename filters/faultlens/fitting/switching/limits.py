@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from faultlens.arrays import Integers, Matrix, Vector
+from faultlens.diagnosis.learned.bank import GAIN, STEP, STUCK
 from faultlens.diagnosis.learned.isolation import rank
 from faultlens.diagnosis.learned.loop import FIRST_OUTPUT, MISFIT
 from faultlens.diagnosis.learned.watcher import Watcher
@@ -69,9 +70,12 @@ def healthy_levels(stretches: list[Stretch], effective_sizes: Vector) -> dict[st
     rows = sum(len(stretch.readings) for stretch in stretches)
     healthy *= np.clip(np.sqrt(_AMPLE_ROWS / rows), 1.0, _MOST_WIDENING)
     healthy *= (1 + len(healthy) * MEMORY / rows) ** 2
-    rates = np.full(len(healthy), max(_LEVEL_DOUBT, len(healthy) * MEMORY) / rows)
-    rates[watcher.inputs :] = np.maximum(rates[watcher.inputs :], _DRIFT_DOUBT / effective_sizes)
-    healthy = np.maximum(healthy, rates[:, None, None] * np.array(SPANS))
+    rates = np.full(healthy.shape[:2], max(_LEVEL_DOUBT, len(healthy) * MEMORY) / rows)
+    slow, inputs = _DRIFT_DOUBT / effective_sizes, watcher.inputs
+    rates[inputs:] = np.maximum(rates[inputs:], slow[:, None])
+    # Nor do such records show how strongly an input acts on a slow output.
+    rates[:inputs, [GAIN, STUCK]] = np.maximum(rates[:inputs, [GAIN, STUCK]], slow.max())
+    healthy = np.maximum(healthy, rates[..., None] * np.array(SPANS))
     calm = max(float(np.quantile(misfits, _CALM_SHARE)), _LEAST_CALM)
     return {
         "healthy": healthy,
@@ -95,7 +99,7 @@ def _named(stretches: list[Stretch], levels: dict[str, Matrix]) -> Iterator[tupl
     """The lead of each added fault that is found and fits, and whether its part is the right one."""
     watcher = _watcher(stretches[0].learned._replace(**levels), _THRESHOLD)
     random, learned = np.random.default_rng(0), stretches[0].learned
-    parts = np.unique(watcher.loop.tests.parts[watcher.loop.tests.shapes == 0])
+    parts = np.unique(watcher.loop.tests.parts[watcher.loop.tests.shapes == STEP])
     for case in range(_CASES):
         at, part = random.integers(len(stretches)), int(parts[case % len(parts)])
         first = random.integers(len(stretches[at].readings) - _LEAD - _LENGTH + 1)
