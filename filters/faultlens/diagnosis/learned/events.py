@@ -109,6 +109,9 @@ class Events:
             )
 
     def _begin(self) -> None:
+        # A reading that has just jumped may be an outlier, or a step too young to be ranked.
+        if self._clock["spike_run"]:
+            return
         verdict = rank(self._watcher, self._banks[0], self._terms.settled_parts())
         if self._clock["unfamiliar"] and not self._brings_back(verdict):
             return
