@@ -10,7 +10,6 @@ from faultlens.diagnosis.alarms.episode import Episode
 from faultlens.diagnosis.alarms.episodes import Episodes
 from faultlens.diagnosis.calibration import RECOVERED
 from faultlens.diagnosis.design import Design
-from faultlens.diagnosis.learned.held import may_mislead
 from faultlens.diagnosis.learned.isolation import Verdict, rank
 from faultlens.diagnosis.learned.memory import NOW, WARM_UP
 from faultlens.diagnosis.learned.readings import is_long_still, rests
@@ -326,11 +325,5 @@ class Events:
 
     def explain(self) -> bool:
         """Whether the control charts only see what is known already."""
-        now = self._watcher.now
         standing = self._at("provisional", "settled", "frozen")
-        return not self._watcher.is_linear or bool(
-            standing
-            or self._clock["coarse"]
-            or now < self._clock["echo_until"]
-            or may_mislead(self._watcher.loop.held)
-        )
+        return not self._watcher.is_linear or bool(standing or self._clock["misled"])

@@ -20,10 +20,11 @@ _RINGING = 0.005  # likewise: what is left after 60 samples, of one that was mis
 def follow_held(errors: Matrix, change: float, count: int) -> None:
     """errors: the memories of what holding may have got wrong. change: NaN for a missing value."""
     hole, earlier, missing = errors[_OPEN], errors[_CLOSED], np.isnan(change)
+    short = hole[_OLDEST] == 0.0
     push(hole, 1.0 if missing else 0.0, count)
     push(earlier, 0.0, count)
     if not missing and hole[LAST] > 0.0:
-        for k in range(MEMORY * (hole[_OLDEST] == 0.0)):
+        for k in range(MEMORY if short else 0):
             earlier[k] += change * hole[k]
         for k in range(MEMORY):
             hole[k] = 0.0
@@ -37,7 +38,7 @@ def is_doubted(errors: Matrix, which: int) -> bool:
     return bool(abs(error[SLOW]) > _FADED)
 
 
+@hot_routine
 def may_mislead(errors: Matrix) -> bool:
-    """Whether a filter that trusts the held values may be off. errors: of every input."""
-    hole, earlier = errors[:, _OPEN], errors[:, _CLOSED]
-    return bool((hole[:, NOW] > hole[:, _OLDEST]).any() or (abs(earlier[:, SLOW]) > _RINGING).any())
+    """Whether a filter that trusts the held values may be off."""
+    return is_doubted(errors, _OPEN) or abs(errors[_CLOSED, SLOW]) > _RINGING

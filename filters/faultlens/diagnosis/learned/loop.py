@@ -8,7 +8,7 @@ from faultlens.arrays import Integers, Matrix, Records, Vector
 from faultlens.diagnosis.learned import bank, faults
 from faultlens.diagnosis.learned.bank import GAIN, Evidence, Tests, advance, misfit
 from faultlens.diagnosis.learned.faults import Faults, subtract
-from faultlens.diagnosis.learned.held import follow_held, is_doubted
+from faultlens.diagnosis.learned.held import follow_held, is_doubted, may_mislead
 from faultlens.diagnosis.learned.memory import FAST, LAST, NOW, WARM_UP, push, push_all
 from faultlens.diagnosis.learned.predictor import (
     Nuisances,
@@ -80,6 +80,8 @@ CLOCK = record(
     unfamiliar_samples=np.int64,  # in all
     self_made=np.int64,  # samples for which leaving the range is put down to a fault
     coarse=np.bool_,  # rounding has become a nuisance
+    holding=np.int64,  # samples for which a held input may still mislead the linear filter
+    misled=np.bool_,  # set by the pipeline, which runs that filter behind this loop
     share=np.float64,  # the bank's most evidence, of its limit
     second_share=np.float64,  # the same, with the provisional fault taken off
     early_share=np.float64,  # with hypotheses that are younger than the on delay
@@ -202,7 +204,10 @@ def _find_nuisances(loop: Loop, mode: int) -> None:
         loop.clock[0],
     )
     nuisances.number[0], clock["coarse"] = 0, False
+    clock["holding"] = max(0, clock["holding"] - 1)
     for j in range(inputs):
+        if may_mislead(loop.held[j]):
+            clock["holding"] = WARM_UP
         for k in range(2):
             if is_doubted(loop.held[j], k):
                 add_unsure_error(nuisances, effects, j, loop.held[j, k])
@@ -388,15 +393,21 @@ def _evidence(loop: Loop, layer: int, mode: int) -> Evidence:
     return Evidence(squares, float(len(loop.virtual)), variance, residuals.scores, grams)
 
 
+@hot_routine
+def _conditions(clock: Any) -> tuple[bool, bool, bool]:
+    """The pipeline hears of each change in these."""
+    return clock["unfamiliar"] > 0, clock["coarse"], clock["holding"] > 0
+
+
 @row_routine
 def _step(loop: Loop, values: Vector, real: bool) -> tuple[int, bool]:
     """Returns the mode, and whether the sample needs a decision."""
     clock, terms = loop.clock[0], loop.faults.terms
-    usable, was = _take(loop, values, real), (clock["unfamiliar"] > 0, clock["coarse"])
+    usable, was = _take(loop, values, real), _conditions(clock)
     mode = _accommodate(loop)
     _find_nuisances(loop, mode)
     _follow_familiarity(loop)
-    notable = was != (clock["unfamiliar"] > 0, clock["coarse"])
+    notable = was != _conditions(clock)
     any_fault = False
     for term in terms:
         any_fault |= term["age"] > 0

@@ -71,6 +71,9 @@ class LearnedPipeline(Pipeline):
                 self._events.begin_gap()
             elif stop >= 0:
                 self._decide_first()
+                # Only now, or the rows before this one would see it in a batch and not one by one.
+                clock, echoes = watcher.clock, watcher.now < watcher.clock["echo_until"]
+                clock["misled"] = clock["coarse"] or clock["holding"] > 0 or echoes
                 pass_on(slice(stop, row))
 
         watched = self._alarm_column + 1
