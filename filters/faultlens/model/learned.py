@@ -38,6 +38,7 @@ class Learned(NamedTuple):
     virtual: Matrix  # likewise, to each output's virtual sensor
     virtual_sigma: Matrix
     leverage: Matrix  # a quadratic form in the inputs, which healthy records keep below 1
+    usual_pace: Vector  # by input: its largest squared distance from its recent mean
     start_up: Vector  # the factor on the noise while the memory fills, by sample
     healthy: Matrix  # the most evidence on held-out records, by signal, failure shape and span
     misfit: Vector  # held-out levels of the misfit: usual, at most calm, and the most seen
@@ -49,7 +50,7 @@ class Learned(NamedTuple):
 
 
 _SINGLE = ("whitening", "virtual", "healthy")  # These are large, and need only seven digits.
-_POSITIVE = ("scale", "virtual_sigma", "margin", "start_up")
+_POSITIVE = ("scale", "virtual_sigma", "margin", "start_up", "usual_pace")
 
 
 def array_shapes(modes: int, inputs: int, outputs: int) -> dict[str, tuple[int, ...]]:
@@ -63,6 +64,7 @@ def array_shapes(modes: int, inputs: int, outputs: int) -> dict[str, tuple[int, 
         "virtual_sigma": (modes, outputs),
         "leverage": (2 * inputs, 2 * inputs),
         "healthy": (signals, FAILURE_SHAPES, len(SPANS)),
+        "usual_pace": (inputs,),
         "start_up": (START_UP,),
         "misfit": (3,),
         "margin": (1,),

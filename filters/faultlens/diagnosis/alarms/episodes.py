@@ -62,10 +62,12 @@ def _differs(episode: Episode, told: Alarm) -> bool:
 
 
 def _record(episode: Episode, cleared: int | None, ending: Ending | None = None) -> Alarm:
+    # A learned plant names a source only where that part has explained the samples.
+    unexplained = episode.kind == "model_mismatch" and episode.stage
     return Alarm(
         number=episode.number,
         kind=episode.kind,
-        source=episode.suspects[0] if len(episode.suspects) == 1 else None,
+        source=episode.suspects[0] if len(episode.suspects) == 1 and not unexplained else None,
         suspects=list(episode.suspects),
         start=episode.start / MICROSECONDS,
         raised=episode.raised / MICROSECONDS,

@@ -19,10 +19,10 @@ _PENALTY = 3.0  # a bias is the plainest account, so any other shape must be 20 
 # These were chosen with the field trial in view.
 _USUAL_SPAN = SPANS.index(64)
 _RECENT_SPAN, _USUAL_SHARE = SPANS.index(256), 0.5
-_LEAD_OF_LIMIT = 0.05  # healthy records sway the evidence, so a lead must grow with its limit
-_GRADUAL_LEAD = 0.05  # of the evidence: with no step to see, it rests on the slow dynamics
+_LEAD_OF_LIMIT = 0.03  # healthy records sway the evidence, so a lead must grow with its limit
+_GRADUAL_LEAD = 0.03  # of the evidence: with no step to see, it rests on the slow dynamics
 _UNSEEN_ONSET_LEAD = 0.3  # of the evidence, for a fault that was there from the first sample
-_LEFT_OVER = 0.25  # of the misfit that a hypothesis takes away: what a good one may leave
+_LEFT_OVER = 0.2  # of the misfit that a hypothesis takes away: what a good one may leave
 _ACTUATORS_LISTED = 2
 _EXPLAINS_SOME = 0.3  # of the best evidence: where no part fits, one with less is no suspect
 

@@ -22,6 +22,7 @@ from faultlens.diagnosis.learned.predictor import (
     dot,
     evaluate,
     leverage,
+    pace,
     reading_error,
     reduce_grams,
 )
@@ -55,6 +56,7 @@ _PASSING = 4.0  # times its variance, for the stand-in values in the last few sa
 _LASTING = 64.0  # times its variance, since a lasting error does not average out
 _MISFIT_WEIGHT, _MISFIT_CEILING = 0.2, 1.5  # of the newest sample; and times the chart's limit
 _CONTRIBUTION_WEIGHT = 0.02
+_MOST_HASTE = 4.0
 _ECHO_VARIANCE, _ECHO_SAMPLES = 30.0, 15.0  # a factor on the noise, and its time constant
 _ECHO = 0.5  # of a trouble's usual misfit: less is taken for its end
 
@@ -65,6 +67,7 @@ CLOCK = record(
     heard=np.int64,  # the time of the last sample that had a value
     gap_at=np.int64,  # the first sample after the last long gap
     review_at=np.int64,
+    haste=np.float64,  # the recent peak of the inputs' pace
     shaken_at=np.int64,
     echo_until=np.int64,  # the linear filter still rings from a fault that has ended
     probation_until=np.int64,  # after unfamiliar inputs, the bank must gain evidence by then
@@ -317,6 +320,10 @@ def _follow_familiarity(loop: Loop) -> None:
     unusual = min(leverage(loop.predictor, loop.memory), leverage(loop.predictor, corrected))
     start_up = loop.predictor.start_up
     clock["variance"] = np.sqrt(max(1.0, unusual)) * start_up[min(clock["age"], len(start_up) - 1)]
+    # A response to faster moves than the records showed is a guess, and its error lasts a while.
+    faster = min(pace(loop.predictor, loop.memory), pace(loop.predictor, corrected))
+    clock["haste"] = max(min(faster, _MOST_HASTE), clock["haste"] * np.exp(-1 / _ECHO_SAMPLES))
+    clock["variance"] *= max(1.0, clock["haste"]) ** 2
     # The memory still holds some of a fault that has ended, or of inputs that were unfamiliar.
     echo = _ECHO_VARIANCE * np.exp((clock["shaken_at"] - clock["count"]) / _ECHO_SAMPLES)
     clock["variance"] *= 1 + echo * (clock["shaken_at"] > 0 and clock["unfamiliar"] == 0)

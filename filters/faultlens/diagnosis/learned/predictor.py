@@ -39,6 +39,7 @@ class Predictor(NamedTuple):
     virtual_constant: Matrix
     virtual_sigma: Matrix
     leverage: Matrix
+    usual_pace: Vector
     start_up: Vector
 
 
@@ -71,6 +72,7 @@ def make_predictor(learned: Learned, inputs: int) -> Predictor:
         learned.virtual[..., -1],
         learned.virtual_sigma,
         learned.leverage,
+        learned.usual_pace,
         learned.start_up,
     )
     return Predictor._make(np.array(array, order="C") for array in arrays)
@@ -96,6 +98,15 @@ def leverage(predictor: Predictor, memory: Matrix) -> float:
             row = predictor.leverage[a]
             total += left * (row[b] * memory[b, NOW] + row[inputs + b] * memory[b, MEDIUM])
     return total
+
+
+@hot_routine
+def pace(predictor: Predictor, memory: Matrix) -> float:
+    """How fast the inputs are moving, squared. The records did not pass 1."""
+    most = 0.0
+    for j in range(len(predictor.usual_pace)):
+        most = max(most, (memory[j, NOW] - memory[j, MEDIUM]) ** 2 / predictor.usual_pace[j])
+    return most
 
 
 @hot_routine

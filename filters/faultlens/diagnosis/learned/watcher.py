@@ -18,7 +18,7 @@ from faultlens.model.learned import MEMORY, SPANS, Learned
 # future is less like the records than they are like each other, and more so over long spans, of
 # which they hold few. So the factor rises with the span, and from `_TRUSTED_SPAN` on a limit grows
 # as fast as the evidence for a steady shift does. These were chosen with the field trial in view.
-_FACTORS = np.interp(np.log(SPANS), np.log([16, 128, 1024]), [1.5, 3.5, 6.0])
+_FACTORS = np.interp(np.log(SPANS), np.log([16, 128, 1024]), [1.5, 3.0, 6.0])
 _TRUSTED_SPAN = 128
 _GAIN_FACTOR = 2.0  # a slope that the fit got slightly wrong looks just like a lost gain
 _UPSET_MARGIN = 0.5  # in the misfit, past the most on held-out records: a χ² 1.65 times as large

@@ -33,6 +33,7 @@ _USUAL_LEVERAGE = 0.99  # the share of the records whose noise is not inflated
 _LEVERAGE_RIDGE = 1e-3
 _RESTARTS, _RUN_UP = 24, 60  # trial starts in mid-run, each after at least so many rows
 _LASTING = 4.0  # their errors last, so they count for more than white noise of their size
+_STEPPED, _ANY_PACE = 1.25, 1e12  # standard deviations from its recent mean
 _RESTING_RUN = 8  # repeats at an end of a signal's range
 _GRID_SAMPLES, _ON_GRID = 200, 0.05  # values that are looked at, and the share that may be finer
 
@@ -83,6 +84,7 @@ def learn_switching(
         virtual_sigma=virtual_sigma,
         leverage=_leverage(memory[:, :inputs]),
         healthy=np.zeros((signals, FAILURE_SHAPES, len(SPANS))),
+        usual_pace=_usual_pace(memory[:, :inputs]),
         start_up=np.ones(START_UP),
         misfit=np.array([0.0, 0.0, np.inf]),
         margin=np.ones(1),
@@ -132,6 +134,12 @@ def _leverage(inputs: Matrix) -> Matrix:
     form = np.linalg.inv(seen.T @ seen / len(seen) + _LEVERAGE_RIDGE * np.eye(seen.shape[1]))
     usual = np.quantile(np.sum(seen @ form * seen, axis=1), _USUAL_LEVERAGE)
     return np.asarray(form / max(usual, 1.0))
+
+
+def _usual_pace(inputs: Matrix) -> Vector:
+    """An input that has stepped has shown every pace."""
+    fastest = np.max((inputs[..., NOW] - inputs[..., MEDIUM]) ** 2, axis=0) + 1e-6
+    return np.where(fastest > _STEPPED**2, _ANY_PACE, fastest)
 
 
 def _whitening(

@@ -18,7 +18,7 @@ BLOCKS = 8
 
 # These were chosen with the field trial in view.
 _PENALTIES = np.array([3e-4, 0.03, 0.3, 3.0, 30.0, 300.0, 3e3, 3e5])  # in rows' worth
-_LEAST_INPUT_UNIT = 0.5
+_LEAST_INPUT_UNIT = 0.3
 _OWN_PENALTY = 0.1  # a signal's own past is nearly always of use
 _FREE_CONSTANT = 30.0  # so large a regressor is hardly penalised
 _USUAL_SQUARES = 3.0  # a row with a larger mean square error is weighted down to this
