@@ -98,6 +98,8 @@ class LearnedPipeline(Pipeline):
             super().resume(Pause.UNFAMILIAR)
             self._events.leave_unfamiliar()
         if clock["stopped"] or self.filter.mode == Mode.SETTLING:
+            if not clock["stopped"]:
+                self.watcher.review_in(1)  # What was due is put off, and not dropped.
             return
         before = set(self.episodes.active)
         self._frozen.follow()
