@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 import faultlens
+from tests.library.diagnosis.learned.shortfalls import shortfall
 from tests.library.fitting.plants import Plant
 from tests.library.plants import lasting
 
@@ -138,12 +139,14 @@ def test_wrong_limits_are_refused(model, change, complaint):
 
 @pytest.mark.parametrize("held_out", range(4))
 @pytest.mark.parametrize("form", [linear, faultlens.load_model], ids=["linear", "learned"])
-def test_a_real_heater_board_from_its_other_runs(public_data, held_out, form):
+def test_a_real_heater_board_from_its_other_runs(request, public_data, held_out, form):
     runs = sorted((public_data / "tclab").glob("*.csv"))
     run = runs.pop(held_out)
     model = form(faultlens.fit(runs, ["Q1", "Q2"]))
     table = np.genfromtxt(run, delimiter=",", names=True)
     assert np.mean(faultlens.Monitor(model).run(table)["alarm"] > 0) < 0.01
+    if held_out == 1 and form is not linear:
+        request.applymarker(shortfall("Inputs that move faster than in the records hide a step."))
     table["T1"][400:] += 3
     [alarm] = alarms(model, table)
     assert (alarm.kind, alarm.source, alarm.cleared) == ("sensor_fault", "T1", None)

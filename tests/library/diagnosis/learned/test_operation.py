@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import faultlens
+from faultlens.comparison import compare
 from tests.library.diagnosis.learned.plants import (
     DAY,
     DURING,
@@ -45,6 +46,11 @@ def test_a_bias_far_smaller_than_a_change_of_mode_is_named(station_model):
     [alarm] = alarms(station_model, record)
     assert (alarm.source, alarm.cleared) == ("head", None)
     assert alarm.size == pytest.approx(0.3, rel=0.15)
+
+
+def test_compare_does_not_hold_the_modes_against_a_linear_simulation(station_model):
+    groups = compare(station_model, samples=400).groups
+    assert {group.false_alarms for group in groups} == {0}
 
 
 @pytest.fixture(scope="module", params=["fan > 0", None])
