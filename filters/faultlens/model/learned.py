@@ -32,6 +32,7 @@ class Learned(NamedTuple):
     low: Vector  # the range of the records
     high: Vector
     switched: Vector  # 1 for a signal that only took two values
+    drifting: Vector  # 1 for an output whose usual level the records do not show
     splits: Matrix  # row k makes mode k + 1: (the mode that is split, the variable, its threshold)
     # By mode: from the signals' memory and a 1, to the whitened innovations.
     whitening: Matrix
@@ -57,7 +58,9 @@ def array_shapes(modes: int, inputs: int, outputs: int) -> dict[str, tuple[int, 
     signals = inputs + outputs
     weights = modes, outputs, signals * MEMORY + 1
     return {
-        **dict.fromkeys(("centre", "scale", "turn", "low", "high", "switched"), (signals,)),
+        **dict.fromkeys(
+            ("centre", "scale", "turn", "low", "high", "switched", "drifting"), (signals,)
+        ),
         "splits": (modes - 1, 3),
         "whitening": weights,
         "virtual": weights,

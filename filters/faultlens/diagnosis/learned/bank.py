@@ -18,8 +18,8 @@ from faultlens.diagnosis.learned.predictor import FREEDOM, along, dot
 from faultlens.kernels.compiled import hot_routine
 from faultlens.model.learned import MEMORY, SPANS, Learned
 
-# The error, reading less truth, is f times: 1; the age; the signal's level; or, for an actuator that
-# is stuck, 1 beside the whole move of its command since the onset.
+# The error, reading less truth, is f times: 1; the age; the signal's level; or, for an actuator
+# that is stuck, 1 beside the whole move of its command since the onset.
 STEP, RAMP, GAIN, STUCK = range(4)
 RAMP_SAMPLES = 100  # in which a ramp of size 1 moves by one standard deviation of its signal
 

@@ -78,7 +78,7 @@ class Events:
             watcher.review_in(int(clock["echo_until"]) - watcher.now)
 
     def _open(self, start: int) -> Episode:
-        """Or takes over the control charts' episode, where they were first to see the same event."""
+        """Or takes over the control charts' episode, where they saw the same event first."""
         watcher = self._watcher
         charted = [e for e in self._at("") if e.kind == "model_mismatch"]
         same = [e for e in charted if start <= e.raised + SETTLED * watcher.period]
@@ -120,7 +120,7 @@ class Events:
         self._name(self._current() or self._open(int(verdict.best["onset"])), verdict)
 
     def _brings_back(self, verdict: Verdict) -> bool:
-        """The plant does just what it did for an input that it knows, which is not the one logged."""
+        """The plant does just what it did for a known input, which is not the one logged."""
         learned, best, part = self._watcher.learned, verdict.best, verdict.part
         inputs = self._design.inputs
         plain = verdict.is_sure and self._clock["share"] > _PLAIN
@@ -272,7 +272,7 @@ class Events:
             self._wording.size(episode)
 
     def give_up_for(self, part: int, since: int) -> Episode:
-        """The episode for a sensor that froze at `since`. Whatever was made of that is withdrawn."""
+        """The episode for a sensor that froze at `since`. What was made of that is withdrawn."""
         earliest = since - WARM_UP * self._watcher.period
         name, event = self._design.parts[part], self._current()
         for episode in self._at("settled"):
@@ -314,12 +314,9 @@ class Events:
         if self._watcher.now < clock["probation_until"]:
             self._watcher.review_in(int(clock["probation_until"]) - self._watcher.now)
             return not clock["unfamiliar"]
-        if clock["probation_from"] > 0 and self._terms.provisional is None:
-            if (
-                bank["evidence"][bank["age"] > 0].max(initial=0.0)
-                < clock["probation_from"] + RECOVERED
-            ):
-                self._watcher.forget_evidence()
+        most = bank["evidence"][bank["age"] > 0].max(initial=0.0) if clock["probation_from"] else 0
+        if self._terms.provisional is None and 0 < most < clock["probation_from"] + RECOVERED:
+            self._watcher.forget_evidence()
         clock["probation_from"] = 0.0
         return False
 

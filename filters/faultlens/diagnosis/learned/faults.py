@@ -1,6 +1,6 @@
 """Accommodation: the faults that have been found are taken off the signals' memory.
 
-The innovations are then healthy again, so a second fault, or this one's end, shows as the first did.
+The innovations are then healthy again, so a second fault, or this one's end, shows likewise.
 A hypothesis from the bank becomes a term of its part's error, and its size goes on being estimated
 beside the others'. The newest term is `provisional` while its rivals may still overtake it.
 """

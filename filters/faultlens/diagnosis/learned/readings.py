@@ -1,4 +1,4 @@
-"""What a sensor's own readings show: that they have stopped moving, or are rounded more coarsely."""
+"""What a sensor's own readings show: that they have frozen, or are rounded more coarsely."""
 
 from typing import Any, NamedTuple
 

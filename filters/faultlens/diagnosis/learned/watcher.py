@@ -5,9 +5,10 @@ from typing import Any
 import numpy as np
 
 from faultlens.arrays import Integers, Matrix
+from faultlens.diagnosis.learned.arrays import CLOCK, Loop, Ranges
 from faultlens.diagnosis.learned.bank import GAIN, HYPOTHESIS, STUCK, make_tests
 from faultlens.diagnosis.learned.faults import no_faults
-from faultlens.diagnosis.learned.loop import CLOCK, Loop, Ranges, bundled, diagnose_samples
+from faultlens.diagnosis.learned.loop import bundled, diagnose_samples
 from faultlens.diagnosis.learned.predictor import Nuisances, Residuals, make_predictor
 from faultlens.diagnosis.learned.readings import make_sensors
 from faultlens.diagnosis.state import NEVER
@@ -54,8 +55,10 @@ class Watcher:
         # Where the inputs switch it between modes, the linear model is known to be wrong.
         self.is_linear = not (self.inputs and (learned.splits[:, 1] <= self.inputs).any())
         _, calm, most = learned.misfit.tolist()
-        arrays = (learned.centre, learned.scale, learned.turn, learned.low, learned.high)
-        centre, scale, turn, low, high = (array.copy() for array in arrays)
+        by_signal = learned.centre, learned.scale, learned.turn, learned.low, learned.high
+        centre, scale, turn, low, high, drifting = (
+            a.copy() for a in (*by_signal, learned.drifting)
+        )
 
         def residuals() -> Residuals:
             return Residuals(
@@ -64,7 +67,15 @@ class Watcher:
 
         self.loop = Loop(
             Ranges(
-                centre, scale, turn, low, high, period * 1e6, calm, max(most, 0.0) + _UPSET_MARGIN
+                centre,
+                scale,
+                turn,
+                low,
+                high,
+                drifting,
+                period * 1e6,
+                calm,
+                max(most, 0.0) + _UPSET_MARGIN,
             ),
             make_predictor(learned, self.inputs),
             tests,

@@ -18,7 +18,7 @@ _RIDGE = 1e-9  # for each row: only what keeps a controller's exact law from bei
 def controlled_inputs(memory: Matrix, inputs: int) -> list[int]:
     """Feedback is negative: an input moves against an output at once, and then pulls it along.
 
-    A cause with a direct effect, such as sunshine on a solar panel, goes with its output both times.
+    A cause with a direct effect, such as sunshine on a panel, goes with its output both times.
     """
     memory = memory[:: 1 + len(memory) // _MOST_ROWS]
     past = np.column_stack([memory[:, :, LAST:FAST].reshape(len(memory), -1), np.ones(len(memory))])

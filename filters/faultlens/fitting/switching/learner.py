@@ -60,7 +60,7 @@ def learn_switching(
     # Two angles can wander together, and so check each other.
     wandering = inputs + np.flatnonzero(drifting & (turns[inputs:] == 0))
     variables[:, wandering + 1] = 0.0
-    rows, units = band_pass(memory, inputs, blocks, wandering)
+    rows, units = band_pass(memory, inputs, blocks)
     rows, whole = robustly(rows, inputs)
     most = int(np.clip(_MOST_WEIGHTS // whole.weights[0].size, 1, _MOST_MODES))
     modes, splits = find_modes(
@@ -78,6 +78,7 @@ def learn_switching(
         switched=np.array(
             [len(np.unique(column[~np.isnan(column)])) <= 2 for column in standard.T], dtype=float
         ),
+        drifting=np.isin(np.arange(signals), wandering).astype(float),
         splits=splits,
         whitening=np.empty(0),
         virtual=np.empty(0),

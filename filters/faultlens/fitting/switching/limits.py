@@ -96,7 +96,7 @@ def naming_margin(stretches: list[Stretch], levels: dict[str, Matrix]) -> Matrix
 
 
 def _named(stretches: list[Stretch], levels: dict[str, Matrix]) -> Iterator[tuple[float, bool]]:
-    """The lead of each added fault that is found and fits, and whether its part is the right one."""
+    """The lead of each added fault that is found and fits, and whether its part is right."""
     watcher = _watcher(stretches[0].learned._replace(**levels), _THRESHOLD)
     random, learned = np.random.default_rng(0), stretches[0].learned
     parts = np.unique(watcher.loop.tests.parts[watcher.loop.tests.shapes == STEP])

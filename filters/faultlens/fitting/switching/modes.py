@@ -1,7 +1,7 @@
 """Finds a plant's operating modes: a tree of thresholds, with a regression in each leaf.
 
-A mode is split for as long as that makes the held-out blocks likelier. So on/off states, heating and
-cooling, load, and a start-up's noise each get a model of their own, where the records bear that out.
+A mode is split for as long as that makes the held-out blocks likelier. So on/off states, heating
+and cooling, load, and a start-up's noise each get their own model, where the records bear that out.
 """
 
 from collections.abc import Callable
@@ -79,7 +79,7 @@ def _best_split(rows: Rows, mode: Mode, variables: Matrix, overall: Matrix) -> _
 
 
 def _screen(rows: Rows, white: Matrix, variables: Matrix, inputs: int) -> tuple[int, float] | None:
-    """The threshold on either side of which the levels explain most of the errors, or their size."""
+    """The threshold that lets the levels explain most of the errors, or of their size."""
     some = slice(None, None, 1 + len(white) // _SCREENED_ROWS)
     levels, white = rows.regressors[some, :-1], white[some].clip(-_CLIP, _CLIP)
     small = np.column_stack(

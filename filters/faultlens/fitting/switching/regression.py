@@ -38,7 +38,6 @@ _PAIRS = (
     (MEDIUM, SLOW),
 )
 _BANDS = np.array([np.eye(MEMORY)[a] - (0 if b is None else np.eye(MEMORY)[b]) for a, b in _PAIRS])
-_LEVEL = 1  # its place among them
 
 
 class Rows(NamedTuple):
@@ -56,18 +55,13 @@ class Fitted(NamedTuple):
     errors: Matrix  # held out
 
 
-def band_pass(
-    memory: Matrix, inputs: int, blocks: Integers, drifting: Integers
-) -> tuple[Rows, Vector]:
-    """Also the regressors' units. Those are only half standardised, so a tiny change counts less.
-
-    drifting: the signals whose levels the records do not show. Nothing leans on those.
-    """
+def band_pass(memory: Matrix, inputs: int, blocks: Integers) -> tuple[Rows, Vector]:
+    """Also the regressors' units. They are only half standardised, so a tiny change counts less."""
     bands = memory @ _BANDS.T
     changes = bands[:, inputs:, 0].copy()
     bands[:, inputs:, 0] = 0.0
     unused = np.zeros(bands.shape[1:], dtype=np.bool_)
-    unused[drifting, _LEVEL], unused[controlled_inputs(memory, inputs), 0] = True, True
+    unused[controlled_inputs(memory, inputs), 0] = True
     bands = bands.reshape(len(bands), -1)
     units = np.mean(bands**2, axis=0) ** 0.25 + 1e-9
     # An input that has only moved smoothly may yet step, and must not have huge weights for that.

@@ -1,4 +1,4 @@
-"""Virtual sensors: each output from the memory of the other signals, and never from its own past."""
+"""Virtual sensors: each output from the memory of the other signals, never from its own past."""
 
 import numpy as np
 
