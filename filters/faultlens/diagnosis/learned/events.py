@@ -51,10 +51,7 @@ class Events:
             self._tend(episode)
         event = self._current()
         if event is not None and familiar and self._has_ended(event, charts_raised):
-            if self._terms.provisional is not None:
-                self._terms.clean_if_repaired(int(self._terms.provisional["part"]))
-            self._terms.withdraw()
-            self.close(event)
+            self._end(event)
         elif self._terms.provisional is not None:
             if familiar and event is not None and not self._follow_second(event):
                 self._sharpen(event)
@@ -97,15 +94,33 @@ class Events:
 
     def close(self, episode: Episode) -> None:
         self._episodes.close(episode, self._watcher.time)
-        self._clock["shaken_at"] = self._watcher.now
+        clock, now = self._clock, self._watcher.now
         if self._terms.provisional is None:
             self._watcher.forget_evidence()
-        self._clock["echo_until"] = self._watcher.now + SETTLED * (episode.kind != "model_mismatch")
         if episode.kind == "model_mismatch":
-            self._clock["probation_until"], self._clock["probation_from"] = (
-                self._watcher.now + _PROBATION,
-                math.inf,
-            )
+            clock["probation_until"], clock["probation_from"] = now + _PROBATION, math.inf
+        elif self._was_real(episode):
+            clock["shaken_at"], clock["echo_until"] = now, now + SETTLED
+
+    def _was_real(self, episode: Episode) -> bool:
+        """As against a guess that later samples have disproved. Only a real fault echoes."""
+        seen_as_it_came = episode.raised - episode.start <= _SHARP * self._watcher.period
+        lasted = self._watcher.now - episode.onset >= SETTLED
+        return episode.failure == "stuck" or (
+            len(episode.suspects) == 1 and (seen_as_it_came or lasted)
+        )
+
+    def _end(self, event: Episode) -> None:
+        """A wrong guess is withdrawn, but the episode goes on while the samples are abnormal."""
+        term = self._terms.provisional
+        if term is not None:
+            self._terms.clean_if_repaired(int(term["part"]))
+        self._terms.withdraw()
+        if event.kind == "model_mismatch" or self._clock["calm"] or self._was_real(event):
+            self.close(event)
+        else:
+            self._wording.leave_unnamed(event)
+            self._watcher.forget_evidence()
 
     def _begin(self) -> None:
         # A reading that has just jumped may be an outlier, or a step too young to be ranked.

@@ -29,7 +29,7 @@ def follow_familiarity(loop: Loop) -> None:
     # A response to faster moves than the records showed is a guess, and its error lasts a while.
     faster = min(pace(loop.predictor, loop.memory), pace(loop.predictor, corrected))
     clock["haste"] = max(min(faster, _MOST_HASTE), clock["haste"] * np.exp(-1 / _ECHO_SAMPLES))
-    clock["variance"] *= max(1.0, clock["haste"]) ** 2
+    clock["variance"] *= max(1.0, clock["haste"])
     # The memory still holds some of a fault that has ended, or of inputs that were unfamiliar.
     echo = _ECHO_VARIANCE * np.exp((clock["shaken_at"] - clock["count"]) / _ECHO_SAMPLES)
     clock["variance"] *= 1 + echo * (clock["shaken_at"] > 0 and clock["unfamiliar"] == 0)

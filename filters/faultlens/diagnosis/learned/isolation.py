@@ -23,6 +23,7 @@ _LEAD_OF_LIMIT = 0.03  # healthy records sway the evidence, so a lead must grow 
 _GRADUAL_LEAD = 0.03  # of the evidence: with no step to see, it rests on the slow dynamics
 _UNSEEN_ONSET_LEAD = 0.3  # of the evidence, for a fault that was there from the first sample
 _LEFT_OVER = 0.2  # of the misfit that a hypothesis takes away: what a good one may leave
+_LITTLE = 0.15
 _ACTUATORS_LISTED = 2
 _EXPLAINS_SOME = 0.3  # of the best evidence: where no part fits, one with less is no suspect
 
@@ -34,6 +35,7 @@ class Verdict:
     fits: bool  # whether it leaves the innovations healthy
     lead: float  # over the next part, as a share of the lead that it takes to be named
     by_part: Vector  # each one's evidence
+    explained: float  # the share of the misfit that it takes away
 
     @property
     def part(self) -> int:
@@ -42,6 +44,11 @@ class Verdict:
     @property
     def is_sure(self) -> bool:
         return self.fits and len(self.suspects) == 1
+
+    @property
+    def explains_little(self) -> bool:
+        """Of the misfit, as where a sensor's noise has grown."""
+        return bool(self.explained < _LITTLE)
 
     @property
     def began_sharply(self) -> bool:
@@ -101,6 +108,7 @@ def rank(
     gained = 2 * best["evidence"] / (FREEDOM + outputs) / judged
     usual, calm, _ = learned.misfit
     allowed = usual + (calm - usual) * (0.5 + 3 / np.sqrt(judged)) + _LEFT_OVER * gained
+    left = max(0.0, best["misfit"] / judged - usual)
     fits = bool(best["misfit"] / judged < allowed)
     least = by_part[order[0]] - needed * learned.margin[0]
     suspects = [part for part in order[:MOST_SUSPECTS] if by_part[part] >= least]
@@ -114,4 +122,6 @@ def rank(
         *(part for part in np.argsort(-by_part).tolist() if part != best["part"]),
     ]
     lead = (by_part[order[0]] - by_part[order[1]]) / needed if len(order) > 1 else np.inf
-    return Verdict(best, suspects, fits, float(lead), by_part)
+    return Verdict(
+        best, suspects, fits, float(lead), by_part, float(gained / max(gained + left, 1e-9))
+    )

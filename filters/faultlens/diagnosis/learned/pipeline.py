@@ -60,7 +60,7 @@ class LearnedPipeline(Pipeline):
 
         while row < len(times):
             self.filter.detectors.charts.disregarded[0] = (
-                watcher.clock["coarse"] or len(watcher.learned.whitening) > 1
+                watcher.clock["coarse"] or not watcher.is_linear
             )
             before = watcher.now
             stop = watcher.run(times, values, own, corrected, row)

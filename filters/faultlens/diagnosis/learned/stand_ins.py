@@ -75,8 +75,9 @@ def find_nuisances(loop: Loop, mode: int) -> None:
             loop.ranges.low[part],
             loop.ranges.high[part],
         )
-        if loop.ranges.drifting[part] and not low <= level <= high:
-            add_nuisance(nuisances, effects, part, (NOW, MEMORY), _UNKNOWN)
+        beyond = max(low - level, level - high)
+        if loop.ranges.drifting[part] and beyond > 0.0:
+            add_nuisance(nuisances, effects, part, (NOW, MEMORY), _LASTING * beyond**2)
     if nuisances.number[0] > 0:
         reduce_grams(nuisances, effects, grams)
 

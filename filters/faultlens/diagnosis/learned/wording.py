@@ -31,6 +31,8 @@ class Wording:
         episode.start = min(int(verdict.best["onset"]), episode.raised)
         if not fits:
             self.leave_unnamed(episode)
+            if verdict.explains_little:
+                self.by_contribution(episode)
             return
         episode.kind = "actuator_fault" if part < self._inputs else "sensor_fault"
         episode.unit = model.units.get(model.parts[part], "")

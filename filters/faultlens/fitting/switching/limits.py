@@ -17,6 +17,7 @@ _CALM_SHARE = 0.99  # of healthy samples, below the level that clears
 # With d regressors fitted on n rows, evidence builds up at about d / n a sample, even where the few
 # blocks agreed. This is the least d; both figures were chosen with the field trial in view.
 _LEVEL_DOUBT = 50.0
+_PINNED = 0.15  # a virtual sensor's error, in standard deviations of its signal
 _AMPLE_ROWS, _MOST_WIDENING = 2000, 3.0  # fewer rows have not shown the worst that is healthy
 _DRIFT_DOUBT = 0.7  # likewise, over the effective sample size of a signal that wanders slowly
 _LEAST_CALM = 0.3  # white Gaussian innovations stay below about this
@@ -72,7 +73,9 @@ def healthy_levels(stretches: list[Stretch], effective_sizes: Vector) -> dict[st
     healthy *= (1 + len(healthy) * MEMORY / rows) ** 3
     rates = np.full(healthy.shape[:2], max(_LEVEL_DOUBT, len(healthy) * MEMORY) / rows)
     slow, inputs = _DRIFT_DOUBT / effective_sizes, watcher.inputs
-    rates[inputs:] = np.maximum(rates[inputs:], slow[:, None])
+    # Unless other signals pin its level down.
+    loose = np.minimum(stretches[0].learned.virtual_sigma.max(axis=0) / _PINNED, 1.0) ** 2
+    rates[inputs:] = np.maximum(rates[inputs:], (slow * loose)[:, None])
     # Nor do such records show how strongly an input acts on a slow output.
     rates[:inputs, [GAIN, STUCK]] = np.maximum(rates[:inputs, [GAIN, STUCK]], slow.max())
     healthy = np.maximum(healthy, rates[..., None] * np.array(SPANS))
