@@ -12,12 +12,12 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from tests.library.diagnosis.learned.plants import lag, steps, wander
 
 import faultlens
 from benchmarks.replay_scaling import run_faultlens
 from benchmarks.tables import table
 from faultlens.warming import warm_up_fit, warm_up_monitors
+from tests.library.diagnosis.learned.plants import lag, steps, wander
 
 LEVELS, SWITCHES, OUTPUTS, STATES = 8, 2, 40, 12
 INPUTS = [f"u{j}" for j in range(LEVELS + SWITCHES)]
