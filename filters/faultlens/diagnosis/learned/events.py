@@ -10,7 +10,7 @@ from faultlens.diagnosis.alarms.episode import Episode
 from faultlens.diagnosis.alarms.episodes import Episodes
 from faultlens.diagnosis.calibration import RECOVERED
 from faultlens.diagnosis.design import Design
-from faultlens.diagnosis.learned.isolation import Verdict, rank
+from faultlens.diagnosis.learned.isolation import SHARP, Verdict, rank
 from faultlens.diagnosis.learned.memory import NOW, WARM_UP
 from faultlens.diagnosis.learned.readings import is_long_still, rests
 from faultlens.diagnosis.learned.terms import Terms
@@ -22,9 +22,10 @@ from faultlens.diagnosis.state import NEVER, SETTLED, WINDOW
 _REVIEWS, _LONGEST_WAIT = 8, 16  # in an episode's age so far; and samples
 _CALM = 24  # samples with a normal misfit, which end an episode that no part explains
 _SECOND_FAULT = 2.0  # times its limit: the evidence for a fault beside a provisional one
-_PLAIN = 3.0  # times its limit: the evidence for a fault where the inputs are unfamiliar
+_SLACK, _WELL_INSIDE = 0.1, 0.25  # of an input's range
+_ECHO = 32  # samples after a fault, in which the control charts may still see it
+_PLAIN = 2.0  # times its limit: the evidence for a fault where the inputs are unfamiliar
 _PROBATION, _PROBATION_SHARE = 24, 0.3  # samples; and the share of a limit that starts one
-_SHARP = 16  # samples: a fault that was raised so soon was seen as it came
 _FADED, _FIRM = (
     0.5,
     1.25,
@@ -100,11 +101,11 @@ class Events:
         if episode.kind == "model_mismatch":
             clock["probation_until"], clock["probation_from"] = now + _PROBATION, math.inf
         elif self._was_real(episode):
-            clock["shaken_at"], clock["echo_until"] = now, now + SETTLED
+            clock["shaken_at"], clock["echo_until"] = now, now + _ECHO
 
     def _was_real(self, episode: Episode) -> bool:
         """As against a guess that later samples have disproved. Only a real fault echoes."""
-        seen_as_it_came = episode.raised - episode.start <= _SHARP * self._watcher.period
+        seen_as_it_came = episode.raised - episode.start <= SHARP * self._watcher.period
         lasted = self._watcher.now - episode.onset >= SETTLED
         return episode.failure == "stuck" or (
             len(episode.suspects) == 1 and (seen_as_it_came or lasted)
@@ -126,7 +127,8 @@ class Events:
         # A reading that has just jumped may be an outlier, or a step too young to be ranked.
         if self._clock["spike_run"]:
             return
-        verdict = rank(self._watcher, self._banks[0], self._terms.settled_parts())
+        favoured = [int(self._clock["outside"])] if self._clock["unfamiliar"] else []
+        verdict = rank(self._watcher, self._banks[0], favoured + self._terms.settled_parts())
         if self._clock["unfamiliar"] and not self._brings_back(verdict):
             return
         if verdict.part in self._terms.settled_parts():
@@ -138,7 +140,7 @@ class Events:
         """The plant does just what it did for a known input, which is not the one logged."""
         learned, best, part = self._watcher.learned, verdict.best, verdict.part
         inputs = self._design.inputs
-        plain = verdict.is_sure and self._clock["share"] > _PLAIN
+        plain = self._clock["share"] > _PLAIN
         if part >= inputs or not plain or self._clock["outside"] not in (part, inputs):
             return False
         true = (
@@ -146,7 +148,12 @@ class Events:
             - best["size"] * best["effect"][NOW]
             - best["known"][NOW]
         )
-        return bool(learned.low[part] <= true <= learned.high[part])
+        # An actuator that merely saturates seems to stay at the end of its range.
+        low, high = learned.low[part], learned.high[part]
+        inside = (true - low if self._watcher.loop.memory[part, NOW] < low else high - true) / (
+            high - low
+        )
+        return bool((0.0 if verdict.is_sure else _WELL_INSIDE) <= inside <= 1 + _SLACK)
 
     def _name(self, event: Episode, verdict: Verdict) -> None:
         self._terms.propose(verdict.best)
@@ -162,7 +169,8 @@ class Events:
         sensor, error = loop.sensors.state[output], self._terms.error(verdict.part).now
         since_onset = sensor["since"] <= verdict.best["onset"] + WARM_UP * self._watcher.period
         # An offset on a sensor that is rightly at rest stands still too.
-        offset = rests(loop.sensors, output, error) or (verdict.began_sharply and verdict.fits)
+        at_rest = rests(loop.sensors, output, 0.0) or rests(loop.sensors, output, error)
+        offset = at_rest or (verdict.began_sharply and verdict.fits)
         if (
             since_onset
             and is_long_still(loop.sensors, output)
@@ -174,14 +182,14 @@ class Events:
             self._watcher.review_in(1)
 
     def _sharpen(self, event: Episode) -> None:
-        verdict = rank(self._watcher, self._banks[0], [], event.raised)
+        verdict = rank(self._watcher, self._banks[0], [], event)
         if verdict.by_part[verdict.part] < 0:  # An outlier has taken its hypotheses with it.
             return
         age = self._watcher.now - event.onset
         if verdict.part in self._terms.settled_parts():
             return
         self._name(event, verdict)
-        sharp = event.raised - event.start <= _SHARP * self._watcher.period
+        sharp = event.raised - event.start <= SHARP * self._watcher.period
         plain_step = (
             sharp
             and verdict.is_sure
@@ -265,7 +273,7 @@ class Events:
         part = None if term is None else self._terms.parts[term["part"]]
         if event.kind != "model_mismatch":
             # What came gradually must go on gathering evidence, as fast as its limit grows.
-            gradual = event.raised - event.start > _SHARP * self._watcher.period
+            gradual = event.raised - event.start > SHARP * self._watcher.period
             faded = gradual and self._clock["share"] < _FADED and self._clock["age"] > SETTLED
             return part is not None and bool(faded or part["recovery"] > part["limit"])
         gone = part is None or part["recovery"] > RECOVERED or calm >= _CALM

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from faultlens.arrays import Records, Vector
+from faultlens.diagnosis.alarms.episode import Episode
 from faultlens.diagnosis.calibration import EQUALLY_LIKELY
 from faultlens.diagnosis.learned.bank import STEP
 from faultlens.diagnosis.learned.predictor import FREEDOM
@@ -24,6 +25,9 @@ _GRADUAL_LEAD = 0.03  # of the evidence: with no step to see, it rests on the sl
 _UNSEEN_ONSET_LEAD = 0.3  # of the evidence, for a fault that was there from the first sample
 _LEFT_OVER = 0.2  # of the misfit that a hypothesis takes away: what a good one may leave
 _LITTLE = 0.15
+SHARP = 16  # samples: a fault that was raised so soon was seen as it came
+_FAR_EARLIER = 2  # times the samples that it took to raise
+_HASTY_SHARE = 3.0  # of its limit
 _ACTUATORS_LISTED = 2
 _EXPLAINS_SOME = 0.3  # of the best evidence: where no part fits, one with less is no suspect
 
@@ -59,21 +63,28 @@ class Verdict:
 
 
 def rank(
-    watcher: Watcher, bank: Records, favoured: list[int], raised: int | None = None
+    watcher: Watcher, bank: Records, favoured: list[int], event: Episode | None = None
 ) -> Verdict:
     """favoured: parts that have a fault. A change in that is likelier than a new one.
 
-    raised: the time of the alarm that is to be explained, which no later onset can do.
+    event: the alarm that is to be explained, which no later onset can do.
     """
     tests, learned, clock = watcher.loop.tests, watcher.learned, watcher.clock
     scores = bank["evidence"] - _PENALTY * (tests.shapes != STEP)[:, None]
     # Over a long span even a healthy plant gathers evidence, and a new event must not pay for that.
     usual = np.median(tests.limits, axis=0)
-    age = 0 if raised is None else (watcher.time - raised) / watcher.period
+    age = 0 if event is None else (watcher.time - event.raised) // watcher.period
     recent = min(max(_RECENT_SPAN, int(np.searchsorted(SPANS, age)) + 1), len(SPANS) - 1)
     scores -= _USUAL_SHARE * np.maximum(usual - usual[recent], 0.0)
-    if raised is not None:
-        scores[bank["onset"] > raised + watcher.period] = _NO_EVIDENCE
+    shares = np.where(bank["age"] >= clock["on_delay"], bank["evidence"] / tests.limits, 0.0)
+    took = int(bank["age"].flat[shares.argmax()])
+    if event is not None:
+        scores[bank["onset"] > event.raised + watcher.period] = _NO_EVIDENCE
+        took = (event.raised - event.start) // watcher.period + 1
+    if clock["haste"] > 1.0:  # What the inputs do at this pace was never learned.
+        scores[(tests.parts < watcher.inputs)[:, None] & (shares < _HASTY_SHARE)] = _NO_EVIDENCE
+    if took <= SHARP:  # What had gathered long before, within its limit, is not this event.
+        scores[(bank["age"] > age + _FAR_EARLIER * took + SHARP) & (shares < 1.0)] = _NO_EVIDENCE
     scores[bank["age"] < clock["on_delay"]] = _NO_EVIDENCE
     by_part = np.full(len(learned.centre), _NO_EVIDENCE)
     np.maximum.at(by_part, tests.parts, scores.max(axis=1))
