@@ -22,7 +22,7 @@ def pytest_collection_modifyitems(items):
 def pytest_runtest_makereport(item, call):
     """CI has every service and data set, so a skip there hides a broken set-up."""
     report = yield
-    if report.skipped and os.environ.get("CI"):
+    if report.skipped and not hasattr(report, "wasxfail") and os.environ.get("CI"):
         report.outcome = "failed"
         report.longrepr = f"A skip is a failure in CI: {report.longrepr}"
     return report
