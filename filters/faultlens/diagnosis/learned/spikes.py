@@ -43,8 +43,11 @@ def was_a_spike(loop: Loop, evidence: Evidence) -> bool:
             for memory in (loop.memory, loop.residuals[0].memory, loop.residuals[1].memory):
                 for k in range(MEMORY):
                     memory[part, k] -= spike[k]
-            for each in loop.banks:
-                _forget_younger(each, clock["spike_run"] + WARM_UP)
+            # A fault that was raised before the outlier came does not rest on it.
+            raised = loop.faults.terms[0]
+            kept = raised["part"] if raised["age"] > 0 and raised["part"] != part else -1
+            _forget_younger(loop.banks[0], clock["spike_run"] + WARM_UP, kept)
+            _forget_younger(loop.banks[1], clock["spike_run"] + WARM_UP, -1)
             clock["spike_run"] = 0
             return True
         spike[NOW] = left
@@ -53,7 +56,7 @@ def was_a_spike(loop: Loop, evidence: Evidence) -> bool:
 
 
 @hot_routine
-def _forget_younger(hypotheses: Records, age: int) -> None:
+def _forget_younger(hypotheses: Records, age: int, kept_part: int) -> None:
     for hypothesis in hypotheses.reshape(-1):
-        if hypothesis["age"] <= age:
+        if hypothesis["age"] <= age and hypothesis["part"] != kept_part:
             hypothesis["age"] = 0

@@ -68,7 +68,8 @@ def find_nuisances(loop: Loop, mode: int) -> None:
         if long or rounding > 0.0:
             lasting = _LASTING * (rounding + sensor["doubt"] * long)
             add_nuisance(nuisances, effects, part, (LAST, MEMORY), lasting)
-            add_nuisance(nuisances, effects, part, (NOW, MEMORY), lasting)
+        if rounding > 0.0:
+            add_nuisance(nuisances, effects, part, (NOW, MEMORY), _LASTING * rounding)
         # A signal that drifts goes where the records never went, and its level then says nothing.
         level, low, high = (
             loop.residuals[1].memory[part, MEDIUM],

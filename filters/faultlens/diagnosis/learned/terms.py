@@ -16,6 +16,7 @@ _ENDING_SPAN, _LASTING_SPAN = SPANS.index(16), SPANS.index(256)
 _WHITE_EVIDENCE = 5.0  # about the most that white innovations give one part in a few thousand rows
 _FAR_BELOW = 0.25  # of an error: what is left of it once it has been repaired
 _AS_GOOD = 0.9  # of the evidence for any change: a repair has this much where a quarter is left
+_PROOF = 20.0  # times the evidence that ends it: with so much for it, an error was real
 _DRIFTING = 4.0  # sigmas of a rate
 
 
@@ -138,7 +139,8 @@ class Terms:
     def clean_if_repaired(self, part: int) -> bool:
         """Takes an error that has ended out of the part's memory, where it would leave an echo."""
         state = self.parts[part]
-        repaired = bool(state["repair"] > max(RECOVERED, state["recovery"]))
+        was_real = state["recovery"] > state["limit"] and state["support"] > _PROOF * state["limit"]
+        repaired = bool(was_real or state["repair"] > max(RECOVERED, state["recovery"]))
         if repaired:
             self._loop.memory[part] -= state["past"]
         return repaired

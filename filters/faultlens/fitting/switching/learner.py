@@ -20,6 +20,7 @@ from faultlens.fitting.switching.regression import (
     robustly,
     whitener,
 )
+from faultlens.fitting.switching.sparse import fill_sparse
 from faultlens.fitting.switching.virtual import virtual_sensors
 from faultlens.model.learned import FAILURE_SHAPES, MEMORY, RESTING_VALUES, SPANS, START_UP, Learned
 from faultlens.model.plant import near
@@ -53,9 +54,9 @@ def learn_switching(
     values = series.centre + series.scale * series.values
     turns = _turns(series)
     centre, scale = _standard_units(values, turns)
-    memory, variables = remember_rows(
-        (values - centre) / scale, series.ages, turns, scale, chosen, inputs
-    )
+    values = (values - centre) / scale
+    fill_sparse(values, series, turns, scale)
+    memory, variables = remember_rows(values, series.ages, turns, scale, chosen, inputs)
 
     # Two angles can wander together, and so check each other.
     wandering = inputs + np.flatnonzero(drifting & (turns[inputs:] == 0))
@@ -96,7 +97,7 @@ def learn_switching(
     whitening = [
         _whitening(modes, rows, block, units, overall, series) for block in range(BLOCKS + 1)
     ]
-    start_up = _start_up((values - centre) / scale, series, scale, whitening[-1], splits)
+    start_up = _start_up(values, series, scale, whitening[-1], splits)
     *held_out, final = (
         common._replace(whitening=own, virtual=sensors, start_up=start_up)
         for own, sensors in zip(whitening, virtual, strict=True)

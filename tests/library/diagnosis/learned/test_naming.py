@@ -105,7 +105,7 @@ def test_an_actuator_that_sticks(model, opening):
 
 
 @pytest.mark.parametrize("opening", [0.0, 0.45, 1.0])
-def test_a_stuck_valve_that_drives_its_command_out_of_range_is_still_raised(request, opening):
+def test_a_stuck_valve_that_drives_its_command_out_of_range_is_still_raised(opening):
     record, known = (
         heater(1, delivers=lambda _: opening, controlled=True),
         heater(0, 5000, controlled=True),
@@ -120,12 +120,18 @@ def test_a_stuck_valve_that_drives_its_command_out_of_range_is_still_raised(requ
     assert alarm.source in ("valve", None)
     assert ONSET <= alarm.raised < ONSET + 10
     assert alarm.cleared is None
-    if opening == 1:
-        request.applymarker(shortfall("Where no failure fits, only sensors are listed."))
     assert "valve" in alarm.suspects
 
 
-@shortfall("The repair opens a second episode, and a valve that is wide open is not named.")
+@pytest.mark.parametrize("opening", [0.45, 1.0])
+def test_a_stuck_valve_in_a_closed_loop_is_named_and_leaves_no_sensor_blamed(opening):
+    record = heater(1, delivers=lambda _: opening, controlled=True)
+    first, *later = alarms(heater_model(True), record)
+    assert (first.source, first.failure) == ("valve", "stuck")
+    assert all(alarm.source is None and alarm.cleared for alarm in later)
+
+
+@shortfall("The repair opens a second episode.")
 @pytest.mark.parametrize("opening", [0.45, 1.0])
 def test_a_valve_that_sticks_in_a_closed_loop_is_one_named_episode(opening):
     record = heater(1, delivers=lambda _: opening, controlled=True)

@@ -62,7 +62,6 @@ def test_a_slow_analyser_raises_nothing_and_hides_no_other_sensor(analyser_model
     assert [alarm.source for alarm in alarms(analyser_model, record)] == ["flow"]
 
 
-@shortfall("The doubt about its stand-in values covers a bias too.")
 def test_a_slow_analysers_bias_is_named(analyser_model, record):
     sampled(record)["back"][ONSET:] += 4
     [alarm] = alarms(analyser_model, record)
