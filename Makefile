@@ -48,6 +48,7 @@ bench: .venv/installed-dev
 	$(BIN)/python -m benchmarks.failure_modes
 	$(BIN)/python -m benchmarks.detection_delay
 	$(BIN)/python -m benchmarks.fit_quality
+	$(BIN)/python -m benchmarks.learned_cost
 	$(BIN)/python -m benchmarks.serving.soak --seconds $(SOAK_SECONDS)
 
 # Moves every pin to the newest release that pyproject.toml allows.

@@ -49,7 +49,7 @@ def test_a_fitted_heater_board_is_quiet_and_then_names_an_offset(public_data, tm
     assert run.healthy == 0
     assert run.offset >= 0.98
     assert [alarm["source"] for alarm in run.alarms] == ["T1"]
-    assert run.alarms[0]["size"] == pytest.approx(TCLAB_OFFSET, abs=0.35)
+    assert run.alarms[0]["size"] == pytest.approx(TCLAB_OFFSET, rel=0.15)
 
 
 def test_the_written_heater_board_names_each_added_fault(public_data):

@@ -43,7 +43,8 @@ def test_generated_requests_find_no_failure_and_no_mismatch(start, new_database,
         # No schema can say which matrices make a model, or which columns a plant has.
         *("--checks", "all", "--exclude-checks", "positive_data_acceptance"),
         *("--phases", PHASES[kind], "--suppress-health-check", "all"),
-        *("--request-timeout", "120"),  # a fit has the lowest priority, so other tests hold it up
+        # A fit has the lowest priority, so other tests hold it up.
+        *("--request-timeout", "120", "--max-response-time", "120"),
     ]
     environment = {**os.environ, "no_proxy": "*"}
     outcome = subprocess.run(command, cwd=tmp_path, env=environment, capture_output=True, text=True)

@@ -212,8 +212,9 @@ def test_a_bad_file_is_refused_with_its_cause(cause, model):
         read(REFUSED[cause](), model)
 
 
-def test_all_public_data_reads_with_no_options(public_data, model_of):
-    paths = sorted(public_data.rglob("*.csv"))
+@pytest.mark.parametrize("folder", ["tclab", "tep", "skab"])
+def test_public_data_reads_with_no_options(public_data, model_of, folder):
+    paths = sorted((public_data / folder).rglob("*.csv"))
     assert paths
     for path in paths:
         frame = pd.read_csv(path, sep=";" if "skab" in path.parts else ",")

@@ -23,7 +23,7 @@ _REVIEWS, _LONGEST_WAIT = 8, 16  # in an episode's age so far; and samples
 _CALM = 24  # samples with a normal misfit, which end an episode that no part explains
 _SECOND_FAULT = 2.0  # times its limit: the evidence for a fault beside a provisional one
 _SLACK, _WELL_INSIDE = 0.1, 0.25  # of an input's range
-_ECHO = 32  # samples after a fault, in which the control charts may still see it
+_ECHO = 32  # samples after a sensor's fault, in which the control charts may still see it
 _PLAIN = 2.0  # times its limit: the evidence for a fault where the inputs are unfamiliar
 _PROBATION, _PROBATION_SHARE = 24, 0.3  # samples; and the share of a limit that starts one
 _FADED, _FIRM = (
@@ -101,7 +101,9 @@ class Events:
         if episode.kind == "model_mismatch":
             clock["probation_until"], clock["probation_from"] = now + _PROBATION, math.inf
         elif self._was_real(episode):
-            clock["shaken_at"], clock["echo_until"] = now, now + _ECHO
+            # An actuator's fault has moved the plant itself, which takes longer to pass.
+            echo = SETTLED if episode.kind == "actuator_fault" else _ECHO
+            clock["shaken_at"], clock["echo_until"] = now, now + echo
 
     def _was_real(self, episode: Episode) -> bool:
         """As against a guess that later samples have disproved. Only a real fault echoes."""
