@@ -41,7 +41,7 @@ def _ridge(regressors: Matrix, readings: Vector) -> tuple[Vector, float]:
     def solve(rows: Integers, penalty: float) -> Vector:
         own = regressors[rows]
         gram = own.T @ own + penalty * len(own) * np.eye(own.shape[1])
-        return np.linalg.solve(gram, own.T @ readings[rows])
+        return np.asarray(np.linalg.solve(gram, own.T @ readings[rows]), dtype=np.float64)
 
     every = np.arange(len(readings))
     halves = np.array_split(every, 2)
