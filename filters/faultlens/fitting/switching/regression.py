@@ -116,17 +116,20 @@ def refine(rows: Rows, prior: Matrix | None, inputs: int) -> Fitted:
     return Fitted(tried[best, :, :, outputs].transpose(1, 2, 0), errors[best, :, outputs].T)
 
 
+def _mean_squares(errors: Matrix) -> Vector:
+    """Of each row, with every output in its own standard deviations."""
+    return np.asarray(np.mean((errors / (errors.std(axis=0) + 1e-12)) ** 2, axis=1))
+
+
 def robustly(rows: Rows, inputs: int) -> tuple[Rows, Fitted]:
     """One step of iteratively reweighted least squares. The rows come back with their weights."""
-    errors = refine(rows, None, inputs).errors
-    squares = np.mean((errors / (errors.std(axis=0) + 1e-12)) ** 2, axis=1)
+    squares = _mean_squares(refine(rows, None, inputs).errors)
     rows = rows._replace(weights=_USUAL_SQUARES / np.maximum(squares, _USUAL_SQUARES))
     return rows, refine(rows, None, inputs)
 
 
 def covariance(errors: Matrix) -> Matrix:
-    squares = np.mean((errors / (errors.std(axis=0) + 1e-12)) ** 2, axis=1)
-    tamed = errors / np.sqrt(np.maximum(1, squares / _TAMED_SQUARES))[:, None]
+    tamed = errors / np.sqrt(np.maximum(1, _mean_squares(errors) / _TAMED_SQUARES))[:, None]
     return np.asarray(tamed.T @ tamed / len(errors))
 
 

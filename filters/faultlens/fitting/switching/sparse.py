@@ -5,10 +5,10 @@ import numpy as np
 from faultlens.arrays import Integers, Matrix, Vector
 from faultlens.diagnosis.learned.memory import WARM_UP, remember_rows
 from faultlens.fitting.series import Series
+from faultlens.fitting.switching.virtual import PENALTIES
 
 _SELDOM = 0.5  # of the rows
 _MOST_CELLS = 2_000_000  # of the regressors at a time
-_PENALTIES = (1e-5, 1e-3, 0.03, 1.0)  # for each row
 
 
 def fill_sparse(standard: Matrix, series: Series, turns: Vector, scale: Vector) -> None:
@@ -52,6 +52,6 @@ def _ridge(regressors: Matrix, readings: Vector) -> tuple[Vector, float]:
                 for held, kept in (halves, halves[::-1])
             ]
         )
-        for penalty in _PENALTIES
+        for penalty in PENALTIES
     ]
-    return solve(every, _PENALTIES[int(np.argmin(errors))]), float(min(errors))
+    return solve(every, PENALTIES[int(np.argmin(errors))]), float(min(errors))

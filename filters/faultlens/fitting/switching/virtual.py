@@ -8,7 +8,7 @@ from faultlens.fitting.switching.regression import BLOCKS
 from faultlens.model.learned import MEMORY
 
 # These were chosen with the field trial in view.
-_PENALTIES = (1e-5, 1e-3, 0.03, 1.0)  # for each row
+PENALTIES = (1e-5, 1e-3, 0.03, 1.0)  # for each row
 _BORROWED_ROWS = 3.0  # of the whole plant, in each mode: for what that mode never showed
 _FREE_CONSTANT = 1e3  # so large a regressor is not penalised
 _LEAST_SIGMA = 1e-4  # of a signal's standard deviation
@@ -45,7 +45,7 @@ def virtual_sensors(
     borrowed = grams.sum(axis=0) * _BORROWED_ROWS / len(flat)
     weights, sigmas = [], []
     for rows, gram in zip(modes, grams + borrowed, strict=True):
-        ridges = [penalty * len(rows) * np.eye(flat.shape[1]) for penalty in _PENALTIES]
+        ridges = [penalty * len(rows) * np.eye(flat.shape[1]) for penalty in PENALTIES]
         tried = np.array([[_regress(each + ridge, inputs) for each in gram] for ridge in ridges])
         errors = np.empty((len(tried), len(rows), len(outputs)))
         for block in range(BLOCKS):
